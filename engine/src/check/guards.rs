@@ -1,0 +1,144 @@
+//! What can keep a listed rule from matching: being disabled, `via`, expiry and its condition.
+
+use std::cmp::Reverse;
+use std::sync::Arc;
+
+use foldhash::HashMap;
+
+use super::{Form, Question, Scene};
+use crate::condition::{Condition, Failure, Inputs, Operand};
+use crate::index::RuleId;
+use crate::name::quote;
+use crate::{Kind, Policy, Timestamp, limits};
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum Barred {
+    Disabled,
+    NotInViaGroup,
+    Expired,
+    ConditionFalse,
+    ConditionFailed(String),
+}
+
+/// Evaluates the guards of one check, reading the clock at most once and each condition at most once.
+pub(crate) struct Guards<'a> {
+    policy: &'a Policy,
+    question: &'a Question<'a>,
+    now: Option<Timestamp>,
+    evaluated: Option<Box<Evaluated>>,
+}
+
+struct Evaluated {
+    steps_left: u64,
+    results: HashMap<usize, Result<bool, Failure>>,
+    first_error: Option<Arc<str>>,
+}
+
+impl<'a> Guards<'a> {
+    #[inline]
+    pub(crate) fn new(policy: &'a Policy, question: &'a Question<'a>) -> Self {
+        Self { policy, question, now: question.now, evaluated: None }
+    }
+
+    #[inline]
+    pub(crate) fn first_error(&self) -> Option<Arc<str>> {
+        self.evaluated.as_ref()?.first_error.clone()
+    }
+
+    #[inline]
+    pub(crate) fn steps_taken(&self) -> u64 {
+        self.evaluated.as_ref().map_or(0, |evaluated| limits::CONDITION_STEPS - evaluated.steps_left)
+    }
+
+    /// Drops the matches that are barred. Newest first, so that every replica spends the step
+    /// budget alike and reports the same error.
+    #[inline(never)]
+    pub(crate) fn filter(&mut self, scene: &mut Scene) {
+        let mut matches = std::mem::take(&mut scene.matches);
+        matches.sort_unstable_by_key(|found| Reverse(found.filed.sequence));
+        matches.retain_mut(|found| {
+            if !found.filed.is_guarded() {
+                return true;
+            }
+            found.via = self.policy.rules.stored[found.rule()].via();
+            self.bar(found.rule(), found.filed.subject, scene).is_none()
+        });
+        scene.matches = matches;
+    }
+
+    pub(crate) fn bar(&mut self, id: RuleId, subject_place: u32, scene: &Scene) -> Option<Barred> {
+        let rule = &self.policy.rules.stored[id];
+        if !rule.enabled {
+            return Some(Barred::Disabled);
+        }
+        if let Some(via) = rule.via() {
+            let is_the_subject = self.question.subject.entry.is_some_and(|entry| entry.id() == subject_place);
+            if !is_the_subject || !scene.is_directly_in(self.policy, self.question, Kind::Subject, via) {
+                return Some(Barred::NotInViaGroup);
+            }
+        }
+        if rule.expires().is_some_and(|expires| self.now() >= expires) {
+            return Some(Barred::Expired);
+        }
+        match self.evaluate(rule.when()?, "rule", &rule.id) {
+            Ok(holds) => (!holds).then_some(Barred::ConditionFalse),
+            // A stand-in asks whether any name could be let in.
+            Err(Failure::StandIn) => rule.denies.then_some(Barred::ConditionFalse),
+            Err(Failure::Error(error)) => (!rule.denies).then_some(Barred::ConditionFailed(error)),
+        }
+    }
+
+    pub(crate) fn evaluate(
+        &mut self,
+        condition: &Condition,
+        owner_kind: &str,
+        owner: &str,
+    ) -> Result<bool, Failure> {
+        let now = if condition.reads_the_clock() { self.now() } else { Timestamp::UNIX_EPOCH };
+        let facts = self.question.facts;
+        let inputs = Inputs {
+            subject: self.operand(Kind::Subject, facts.map(|facts| &facts.subject_attributes)),
+            resource: self.operand(Kind::Resource, facts.map(|facts| &facts.resource_attributes)),
+            action: self.operand(Kind::Action, None),
+            context: facts.map(|facts| &facts.context),
+            now,
+        };
+        let evaluated = self.evaluated.get_or_insert_with(|| {
+            Box::new(Evaluated {
+                steps_left: limits::CONDITION_STEPS,
+                results: HashMap::default(),
+                first_error: None,
+            })
+        });
+        // Keyed by the owner's copy: whether equal conditions share a program differs between replicas.
+        let key = std::ptr::from_ref(condition).addr();
+        let result = evaluated
+            .results
+            .entry(key)
+            .or_insert_with(|| condition.holds(&inputs, &mut evaluated.steps_left));
+        if let (Err(Failure::Error(error)), None) = (&result, &evaluated.first_error) {
+            evaluated.first_error = Some(format!("{owner_kind} {}: {error}", quote(owner)).into());
+        }
+        result.clone()
+    }
+
+    fn now(&mut self) -> Timestamp {
+        *self.now.get_or_insert_with(Timestamp::now)
+    }
+
+    fn operand(&self, kind: Kind, overlay: Option<&'a crate::Attributes>) -> Operand<'a> {
+        let party = self.question.party(kind);
+        match party.form {
+            Form::Absent => Operand::Absent,
+            Form::StandIn => Operand::StandIn,
+            Form::Named | Form::EveryAction => {
+                let details =
+                    party.entry.and_then(|entry| self.policy.sides[kind].nodes[entry.id()].details.as_ref());
+                Operand::Named {
+                    name: party.name,
+                    attributes: [overlay, details.map(|details| &details.attributes)],
+                }
+            }
+        }
+    }
+}

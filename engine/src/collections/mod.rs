@@ -1,0 +1,12 @@
+//! Copy-on-write collections. A clone shares everything, and a change copies only the few pages on
+//! its path, so a revision costs by its own size and readers of older ones are never disturbed.
+
+mod ids;
+mod pages;
+mod sorted;
+mod table;
+
+pub(crate) use ids::Ids;
+pub(crate) use pages::{Pages, Slab};
+pub(crate) use sorted::SortedSet;
+pub(crate) use table::Table;

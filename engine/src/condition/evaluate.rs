@@ -1,0 +1,153 @@
+//! Walks a compiled condition within a budget.
+
+use super::compile::{Expr, Loop, Variable};
+use super::value::{Budget, Map, Value};
+use super::{Failure, Inputs, Operand, fail, operators};
+
+pub(super) fn holds<'a>(
+    root: &'a Expr,
+    inputs: &'a Inputs<'a>,
+    steps_left: &'a mut u64,
+) -> Result<bool, Failure> {
+    Evaluator { inputs, locals: Vec::new(), budget: Budget(steps_left) }.test(root)
+}
+
+struct Evaluator<'a> {
+    inputs: &'a Inputs<'a>,
+    locals: Vec<Value<'a>>,
+    budget: Budget<'a>,
+}
+
+type Evaluated<'a> = Result<Value<'a>, Failure>;
+
+impl<'a> Evaluator<'a> {
+    fn test(&mut self, expr: &'a Expr) -> Result<bool, Failure> {
+        self.value(expr)?.into_bool()
+    }
+
+    fn value(&mut self, expr: &'a Expr) -> Evaluated<'a> {
+        self.budget.spend(1)?;
+        match expr {
+            Expr::Null => Ok(Value::Null),
+            Expr::Bool(value) => Ok(Value::Bool(*value)),
+            Expr::Int(value) => Ok(Value::Int(*value)),
+            Expr::Double(value) => Ok(Value::Double(*value)),
+            Expr::Text(text) => Ok(Value::borrowed(text)),
+            Expr::Variable(variable) => self.variable(*variable),
+            Expr::Local(level) => Ok(self.locals.get(*level).cloned().unwrap_or(Value::Null)),
+            Expr::List(items) => self.values(items).map(Value::list),
+            Expr::Map(entries) => self.map(entries),
+            Expr::Field(operand, field) => {
+                operators::index(&self.value(operand)?, &Value::borrowed(field), &mut self.budget)
+            }
+            Expr::Has(operand, field) => match self.value(operand)? {
+                Value::Map(map) => {
+                    Ok(Value::Bool(map.get(&Value::borrowed(field), &mut self.budget)?.is_some()))
+                }
+                other => fail(format!("{} has no fields", other.type_name())),
+            },
+            Expr::Logic { decisive, terms } => self.any_is(*decisive, terms.iter(), Self::test),
+            Expr::Choice(parts) => {
+                let holds = self.test(&parts[0])?;
+                self.value(&parts[if holds { 1 } else { 2 }])
+            }
+            Expr::Binary(operator, args) => {
+                operator.apply(&self.value(&args[0])?, &self.value(&args[1])?, &mut self.budget)
+            }
+            Expr::Call(function, args) => function.call(&self.values(args)?, &mut self.budget),
+            Expr::Matches { text, pattern, steps_per_byte } => match self.value(text)? {
+                Value::Text(text) => {
+                    self.budget.spend(text.len() as u64 * steps_per_byte)?;
+                    Ok(Value::Bool(pattern.is_match(&text)))
+                }
+                other => fail(format!("matches does not apply to {}", other.type_name())),
+            },
+            Expr::Loop(range, body) => self.run(range, body),
+        }
+    }
+
+    fn values(&mut self, exprs: &'a [Expr]) -> Result<Vec<Value<'a>>, Failure> {
+        exprs.iter().map(|expr| self.value(expr)).collect()
+    }
+
+    fn map(&mut self, entries: &'a [(Expr, Expr)]) -> Evaluated<'a> {
+        let entries = entries.iter().map(|(key, value)| Ok((self.value(key)?, self.value(value)?)));
+        Ok(Value::Map(Map::Built(entries.collect::<Result<_, _>>()?)))
+    }
+
+    fn variable(&self, variable: Variable) -> Evaluated<'a> {
+        let operand = match variable {
+            Variable::Context => return Ok(Value::Map(Map::Json([self.inputs.context, None]))),
+            Variable::Now => return Ok(Value::Time(self.inputs.now)),
+            Variable::Subject => self.inputs.subject,
+            Variable::Action => self.inputs.action,
+            Variable::Resource => self.inputs.resource,
+        };
+        match operand {
+            Operand::Absent => Ok(Value::Null),
+            Operand::StandIn => Err(Failure::StandIn),
+            Operand::Named { name, .. } if variable == Variable::Action => Ok(Value::borrowed(name)),
+            Operand::Named { name, attributes } => Ok(Value::Map(Map::Entity(name, attributes))),
+        }
+    }
+
+    /// As CEL has it, a decisive term wins over an error in any other, whatever their order.
+    fn any_is<T>(
+        &mut self,
+        decisive: bool,
+        terms: impl Iterator<Item = T>,
+        mut test: impl FnMut(&mut Self, T) -> Result<bool, Failure>,
+    ) -> Evaluated<'a> {
+        let mut failure = None;
+        for term in terms {
+            match test(self, term) {
+                Ok(value) if value == decisive => return Ok(Value::Bool(decisive)),
+                Ok(_) => {}
+                Err(error) if self.budget.is_spent() => return Err(error),
+                Err(Failure::StandIn) => failure = Some(Failure::StandIn),
+                Err(error) => {
+                    // Building an error costs many steps' time.
+                    self.budget.spend(20)?;
+                    failure.get_or_insert(error);
+                }
+            }
+        }
+        failure.map_or(Ok(Value::Bool(!decisive)), Err)
+    }
+
+    fn run(&mut self, range: &'a Expr, body: &'a Loop) -> Evaluated<'a> {
+        let items = match self.value(range)? {
+            Value::List(list) => list,
+            Value::Map(map) => map.keys(&mut self.budget)?,
+            other => return fail(format!("cannot loop over {}", other.type_name())),
+        };
+        match body {
+            Loop::Quantifier { decisive, test } => {
+                self.any_is(*decisive, items.iter(), |this, item| this.given(item, test)?.into_bool())
+            }
+            Loop::ExistsOne(test) => {
+                let mut count = 0;
+                for item in items.iter() {
+                    count += usize::from(self.given(item, test)?.into_bool()?);
+                }
+                Ok(Value::Bool(count == 1))
+            }
+            Loop::Collect { test, item: result } => {
+                let mut results = Vec::new();
+                for item in items.iter() {
+                    if test.as_ref().map_or(Ok(true), |test| self.given(item.clone(), test)?.into_bool())? {
+                        results.push(self.given(item, result)?);
+                    }
+                }
+                Ok(Value::list(results))
+            }
+        }
+    }
+
+    fn given(&mut self, local: Value<'a>, expr: &'a Expr) -> Evaluated<'a> {
+        self.locals.push(local);
+        let value = self.value(expr);
+        self.locals.pop();
+        value
+    }
+}

@@ -1,0 +1,193 @@
+//! The values of a condition. Attributes and the context are read in place, never copied.
+
+use std::ops::Deref;
+use std::rc::Rc;
+
+use jiff::{SignedDuration, Timestamp};
+use serde_json::Value as Json;
+
+use super::compile::ENTITY_FIELDS;
+use super::{Failure, fail};
+use crate::{Attributes, attributes, limits, name};
+
+#[derive(Clone)]
+pub(super) enum Value<'a> {
+    Null,
+    Bool(bool),
+    Int(i64),
+    Double(f64),
+    Text(Text<'a>),
+    Time(Timestamp),
+    Duration(SignedDuration),
+    List(List<'a>),
+    Map(Map<'a>),
+}
+
+impl<'a> Value<'a> {
+    pub(super) fn borrowed(text: &'a str) -> Self {
+        Self::Text(Text::Borrowed(text))
+    }
+
+    pub(super) fn owned(text: String) -> Self {
+        Self::Text(Text::Built(text.into()))
+    }
+
+    pub(super) fn list(items: Vec<Self>) -> Self {
+        Self::List(List::Built(items.into()))
+    }
+
+    pub(super) fn type_name(&self) -> &'static str {
+        match self {
+            Self::Null => "null",
+            Self::Bool(_) => "bool",
+            Self::Int(_) => "int",
+            Self::Double(_) => "double",
+            Self::Text(_) => "string",
+            Self::Time(_) => "timestamp",
+            Self::Duration(_) => "duration",
+            Self::List(_) => "list",
+            Self::Map(_) => "map",
+        }
+    }
+
+    pub(super) fn into_bool(self) -> Result<bool, Failure> {
+        match self {
+            Self::Bool(value) => Ok(value),
+            other => fail(format!("expected a bool, found {}", other.type_name())),
+        }
+    }
+}
+
+impl<'a> From<&'a Json> for Value<'a> {
+    fn from(json: &'a Json) -> Self {
+        match json {
+            Json::Null => Self::Null,
+            Json::Bool(value) => Self::Bool(*value),
+            Json::Number(number) => attributes::as_integer(number)
+                .map_or_else(|| Self::Double(attributes::as_double(number)), Self::Int),
+            Json::String(text) => Self::borrowed(text),
+            Json::Array(items) => Self::List(List::Json(items)),
+            Json::Object(map) => Self::Map(Map::Json([Some(map), None])),
+        }
+    }
+}
+
+#[derive(Clone)]
+pub(super) enum Text<'a> {
+    Borrowed(&'a str),
+    Built(Rc<str>),
+}
+
+impl Deref for Text<'_> {
+    type Target = str;
+
+    fn deref(&self) -> &str {
+        match self {
+            Self::Borrowed(text) => text,
+            Self::Built(text) => text,
+        }
+    }
+}
+
+#[derive(Clone)]
+pub(super) enum List<'a> {
+    Json(&'a [Json]),
+    Built(Rc<[Value<'a>]>),
+}
+
+impl<'a> List<'a> {
+    pub(super) fn len(&self) -> usize {
+        match self {
+            Self::Json(items) => items.len(),
+            Self::Built(items) => items.len(),
+        }
+    }
+
+    pub(super) fn get(&self, index: usize) -> Option<Value<'a>> {
+        match self {
+            Self::Json(items) => items.get(index).map(Value::from),
+            Self::Built(items) => items.get(index).cloned(),
+        }
+    }
+
+    pub(super) fn iter(&self) -> impl Iterator<Item = Value<'a>> + '_ {
+        (0..).map_while(|index| self.get(index))
+    }
+}
+
+#[derive(Clone)]
+pub(super) enum Map<'a> {
+    /// The first lies over the second.
+    Json([Option<&'a Attributes>; 2]),
+    Entity(&'a str, [Option<&'a Attributes>; 2]),
+    Built(Rc<[(Value<'a>, Value<'a>)]>),
+}
+
+impl<'a> Map<'a> {
+    pub(super) fn get(&self, key: &Value<'_>, budget: &mut Budget<'_>) -> Result<Option<Value<'a>>, Failure> {
+        match (self, key) {
+            (Self::Built(entries), _) => {
+                for (other, value) in entries.iter() {
+                    if super::operators::equal(key, other, budget)? {
+                        return Ok(Some(value.clone()));
+                    }
+                }
+                Ok(None)
+            }
+            (Self::Json(layers), Value::Text(key)) => {
+                budget.spend_on_text(key)?;
+                Ok(layers.iter().flatten().find_map(|layer| layer.get(&**key)).map(Value::from))
+            }
+            (Self::Entity(name, attributes), Value::Text(key)) => Ok(match &**key {
+                "attributes" => Some(Value::Map(Self::Json(*attributes))),
+                "name" => Some(Value::borrowed(name)),
+                "section" => Some(Value::borrowed(name::split(name).0.unwrap_or_default())),
+                "value" => Some(Value::borrowed(name::split(name).1)),
+                _ => None,
+            }),
+            _ => Ok(None),
+        }
+    }
+
+    /// In an order that does not depend on how the JSON was written or sent.
+    pub(super) fn keys(&self, budget: &mut Budget<'_>) -> Result<List<'a>, Failure> {
+        let keys: Rc<[Value<'a>]> = match self {
+            Self::Built(entries) => entries.iter().map(|(key, _)| key.clone()).collect(),
+            Self::Entity(..) => ENTITY_FIELDS.map(Value::borrowed).into(),
+            Self::Json(layers) => {
+                let mut keys: Vec<&str> =
+                    layers.iter().flatten().flat_map(|layer| layer.keys()).map(String::as_str).collect();
+                keys.iter().try_for_each(|key| budget.spend_on_text(key))?;
+                keys.sort_unstable();
+                keys.dedup();
+                keys.into_iter().map(Value::borrowed).collect()
+            }
+        };
+        budget.spend(keys.len() as u64)?;
+        Ok(List::Built(keys))
+    }
+}
+
+/// The steps that a check's conditions may still take.
+pub(super) struct Budget<'a>(pub(super) &'a mut u64);
+
+impl Budget<'_> {
+    pub(super) fn spend(&mut self, steps: u64) -> Result<(), Failure> {
+        *self.0 = self.0.saturating_sub(steps);
+        if self.is_spent() {
+            return fail(format!(
+                "conditions may take at most {} steps in one check",
+                limits::CONDITION_STEPS
+            ));
+        }
+        Ok(())
+    }
+
+    pub(super) fn spend_on_text(&mut self, text: &str) -> Result<(), Failure> {
+        self.spend(text.len() as u64 / 16)
+    }
+
+    pub(super) fn is_spent(&self) -> bool {
+        *self.0 == 0
+    }
+}

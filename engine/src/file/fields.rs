@@ -1,0 +1,142 @@
+//! Reading a node as the type that its place in the file calls for.
+
+use std::str::FromStr;
+
+use serde_json::Value as Json;
+
+use super::tree::{Node, Value};
+use crate::error::Faults;
+use crate::name::{quote, suggestion};
+use crate::{Attributes, Error, Name, Timestamp};
+
+impl Node {
+    pub(super) fn name(&self) -> Result<Name, Error> {
+        match self.text() {
+            Some(_) if self.is_null() => {
+                Err(self.fault("a value is missing here; quote it if it is meant as text"))
+            }
+            Some(text) => Ok(text.clone()),
+            None if matches!(self.value, Value::Map(_)) => {
+                Err(self.fault("expected text, found a map; a name has no space after its colon"))
+            }
+            None => Err(self.fault("expected text, found a list")),
+        }
+    }
+
+    pub(super) fn string(&self) -> Result<String, Error> {
+        self.name().map(|name| name.to_string())
+    }
+
+    /// A list of names, or a single one.
+    pub(super) fn names(&self) -> Result<Vec<Name>, Error> {
+        match &self.value {
+            Value::List(items) => items.iter().map(Self::name).collect(),
+            _ => Ok(vec![self.name()?]),
+        }
+    }
+
+    pub(super) fn boolean(&self) -> Result<bool, Error> {
+        match self.name()?.to_lowercase().as_str() {
+            "true" | "yes" | "on" => Ok(true),
+            "false" | "no" | "off" => Ok(false),
+            other => Err(self.fault(format!("expected true or false, found {}", quote(other)))),
+        }
+    }
+
+    pub(super) fn integer(&self) -> Result<i32, Error> {
+        let text = self.name()?;
+        text.parse().map_err(|_| {
+            self.fault(format!("expected a whole number of at most 9 digits, found {}", quote(&text)))
+        })
+    }
+
+    pub(super) fn word<T: FromStr<Err = Error>>(&self) -> Result<T, Error> {
+        self.name()?.parse().map_err(|error: Error| self.fault(error.to_string()))
+    }
+
+    /// A time without a zone would mean different instants on different machines.
+    pub(super) fn time(&self) -> Result<Timestamp, Error> {
+        let text = self.name()?;
+        text.parse().map_err(|_| {
+            self.fault(format!(
+                "expected a time with its zone, such as 2030-01-31T17:00:00Z, found {}",
+                quote(&text)
+            ))
+        })
+    }
+
+    pub(super) fn attributes(&self) -> Result<Attributes, Error> {
+        match self.json() {
+            Json::Object(attributes) => Ok(attributes),
+            Json::Null => Ok(Attributes::new()),
+            _ => Err(self.fault("expected a map")),
+        }
+    }
+
+    /// Only what JSON itself would call a number or a boolean is one, so `007` and `no` stay text.
+    fn json(&self) -> Json {
+        match &self.value {
+            _ if self.is_null() => Json::Null,
+            Value::Plain(text) => match text.as_str() {
+                "true" | "True" | "TRUE" => Json::Bool(true),
+                "false" | "False" | "FALSE" => Json::Bool(false),
+                text => text.parse().map_or_else(|_| text.into(), Json::Number),
+            },
+            Value::Quoted(text) => text.as_str().into(),
+            Value::List(items) => items.iter().map(Self::json).collect(),
+            Value::Map(entries) => entries
+                .iter()
+                .map(|(key, value)| (key.text().map(Name::to_string).unwrap_or_default(), value.json()))
+                .collect(),
+        }
+    }
+
+    pub(super) fn items(&self) -> Result<&[Self], Error> {
+        match &self.value {
+            Value::List(items) => Ok(items),
+            _ if self.is_null() => Ok(&[]),
+            _ => Err(self.fault("expected a list")),
+        }
+    }
+
+    pub(super) fn entries(&self) -> Result<&[(Self, Self)], Error> {
+        match &self.value {
+            Value::Map(entries) => Ok(entries),
+            _ if self.is_null() => Ok(&[]),
+            _ => Err(self.fault("expected a map")),
+        }
+    }
+}
+
+/// A map whose keys are fixed. A fault is kept, and reading goes on.
+pub(super) struct Fields<'a> {
+    node: &'a Node,
+    pub(super) faults: &'a mut Faults,
+}
+
+impl<'a> Fields<'a> {
+    pub(super) fn new(node: &'a Node, known: &[&str], faults: &'a mut Faults) -> Self {
+        for (key, _) in faults.keep(node.entries()).unwrap_or_default() {
+            if let Some(name) = key.text().filter(|name| !known.contains(&name.as_str())) {
+                let hint = Some(suggestion(name, known.iter().copied())).filter(|hint| !hint.is_empty());
+                let hint = hint.unwrap_or_else(|| format!("; the keys here are {}", known.join(", ")));
+                faults.push(key.fault(format!("unknown key {}{hint}", quote(name))));
+            }
+        }
+        Self { node, faults }
+    }
+
+    /// For keys that restrict: left blank they are a fault, as in a file that was cut off there.
+    pub(super) fn get<T>(&mut self, key: &str, read: impl FnOnce(&'a Node) -> Result<T, Error>) -> Option<T> {
+        self.faults.keep(read(self.node.get(key)?))
+    }
+
+    /// For keys where a blank can only mean "none".
+    pub(super) fn get_or_blank<T>(
+        &mut self,
+        key: &str,
+        read: impl FnOnce(&'a Node) -> Result<T, Error>,
+    ) -> Option<T> {
+        self.faults.keep(read(self.node.get(key).filter(|node| !node.is_null())?))
+    }
+}

@@ -1,0 +1,130 @@
+//! The `tests` of a policy file.
+
+use std::fmt;
+
+use super::fields::Fields;
+use super::tree::Node;
+use crate::error::Faults;
+use crate::name::quote;
+use crate::{Check, Decision, Facts, Name, Policy, Timestamp};
+
+/// One check, and what is expected of it.
+#[derive(Clone, Debug)]
+pub struct PolicyTest {
+    line: u32,
+    subject: Option<Name>,
+    action: Name,
+    resource: Option<Name>,
+    facts: Option<Facts>,
+    now: Option<Timestamp>,
+    allowed: bool,
+    /// The inner `None` expects that there is none.
+    rule: Option<Option<Name>>,
+    value: Option<Option<Name>>,
+    conflict: Option<bool>,
+}
+
+impl PolicyTest {
+    /// The line of the file that it stands on.
+    pub fn line(&self) -> u32 {
+        self.line
+    }
+
+    /// The check.
+    pub fn check(&self) -> Check<'_> {
+        Check::new(self.subject.as_deref(), &self.action)
+            .on(self.resource.as_deref())
+            .with(self.facts.as_ref())
+    }
+
+    /// Runs the test, and says what is wrong if it fails.
+    pub fn run(&self, policy: &Policy) -> Result<(), String> {
+        let decision = policy.check_at(self.check(), self.now.unwrap_or_else(Timestamp::now));
+        self.judge(&decision.map_err(|error| error.to_string())?)
+    }
+
+    /// Compares a decision with what is expected.
+    pub fn judge(&self, decision: &Decision) -> Result<(), String> {
+        let word = |allowed| if allowed { "allow" } else { "deny" };
+        let show = |name: &Option<Name>| name.as_deref().map_or_else(|| "none".to_owned(), quote);
+        if decision.allowed != self.allowed {
+            let by = decision
+                .rule
+                .as_ref()
+                .map_or_else(|| "as no rule matches".to_owned(), |rule| format!("by rule {}", quote(rule)));
+            let error =
+                decision.condition_error.as_ref().map(|error| format!(" ({error})")).unwrap_or_default();
+            return Err(format!(
+                "expected {}, got {} {by}{error}",
+                word(self.allowed),
+                word(decision.allowed)
+            ));
+        }
+        for (what, expected, got) in
+            [("rule", &self.rule, &decision.rule), ("value", &self.value, &decision.value)]
+        {
+            if let Some(expected) = expected.as_ref().filter(|expected| *expected != got) {
+                return Err(format!("expected {what} {}, got {}", show(expected), show(got)));
+            }
+        }
+        match self.conflict.filter(|expected| *expected != decision.conflict) {
+            Some(expected) => Err(format!("expected conflict {expected}, got {}", decision.conflict)),
+            None => Ok(()),
+        }
+    }
+}
+
+/// Such as `user:ana edit post:1`.
+impl fmt::Display for PolicyTest {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} {}", self.subject.as_deref().unwrap_or("(no subject)"), self.action)?;
+        self.resource.iter().try_for_each(|resource| write!(f, " {resource}"))
+    }
+}
+
+const KEYS: [&str; 11] = [
+    "subject",
+    "resource",
+    "allow",
+    "deny",
+    "rule",
+    "value",
+    "conflict",
+    "context",
+    "subject_attributes",
+    "resource_attributes",
+    "now",
+];
+
+pub(super) fn read_tests(list: &Node, faults: &mut Faults) -> Vec<PolicyTest> {
+    let mut tests = Vec::new();
+    for node in faults.keep(list.items()).unwrap_or_default() {
+        let mut fields = Fields::new(node, &KEYS, faults);
+        let optional = |node: &Node| if node.is_null() { Ok(None) } else { node.name().map(Some) };
+        let facts = Facts {
+            context: fields.get("context", Node::attributes).unwrap_or_default(),
+            subject_attributes: fields.get("subject_attributes", Node::attributes).unwrap_or_default(),
+            resource_attributes: fields.get("resource_attributes", Node::attributes).unwrap_or_default(),
+        };
+        let test = PolicyTest {
+            line: node.position.0,
+            subject: fields.get_or_blank("subject", Node::name),
+            action: Name::default(),
+            resource: fields.get_or_blank("resource", Node::name),
+            facts: (facts != Facts::default()).then_some(facts),
+            now: fields.get("now", Node::time),
+            allowed: false,
+            rule: fields.get("rule", optional),
+            value: fields.get("value", optional),
+            conflict: fields.get("conflict", Node::boolean),
+        };
+        for (key, allowed) in [("allow", true), ("deny", false)] {
+            let actions = fields.get(key, Node::names).unwrap_or_default();
+            tests.extend(actions.into_iter().map(|action| PolicyTest { action, allowed, ..test.clone() }));
+        }
+        if node.get("allow").or(node.get("deny")).is_none() && node.entries().is_ok() {
+            faults.push(node.fault("a test needs `allow` or `deny`, with its actions"));
+        }
+    }
+    tests
+}

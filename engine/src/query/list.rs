@@ -1,0 +1,328 @@
+//! Listing and searching records.
+
+use foldhash::HashSet;
+
+use super::page::{self, Cursor, Page};
+use crate::check::Places;
+use crate::draft::entity_kind;
+use crate::error::Within;
+use crate::index::{Id, RuleId, Side};
+use crate::{Effect, Entity, Error, ErrorKind, Key, Kind, Name, Policy, Rule, Section};
+
+/// Which entities to list. All the filters that are set must hold.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct EntityQuery {
+    /// Subjects, actions or resources.
+    pub kind: Kind,
+    /// Only groups, or only objects.
+    pub is_group: Option<bool>,
+    /// Only those of this section.
+    pub section: Option<Name>,
+    /// Only those whose name or label holds this text, in any case.
+    pub search: String,
+    /// Only the members of this group.
+    pub members_of: Option<Name>,
+    /// Only the groups that this entity is in.
+    pub groups_of: Option<Name>,
+    /// Makes `members_of` and `groups_of` reach through nested groups.
+    pub any_depth: bool,
+    /// Only those in no group.
+    pub ungrouped: bool,
+    /// Hidden ones too.
+    pub include_hidden: bool,
+    /// Sorts by `order` and then by name, instead of by name.
+    pub by_display_order: bool,
+    /// At most 10,000; 0 means 1,000.
+    pub page_size: u32,
+    /// From the page before.
+    pub page_token: String,
+}
+
+impl EntityQuery {
+    /// All entities of a kind that are not hidden.
+    pub fn new(kind: Kind) -> Self {
+        Self { kind, ..Self::default() }
+    }
+}
+
+setters!(EntityQuery {
+    /// Only groups, or only objects.
+    some is_group(is_group: bool);
+    /// Only the members of this group.
+    some members_of(members_of: Name);
+    /// Only the groups that this entity is in.
+    some groups_of(groups_of: Name);
+    /// Reaches through nested groups.
+    set any_depth(any_depth: bool);
+    /// Hidden ones too.
+    set include_hidden(include_hidden: bool);
+    /// Sets the page size.
+    set page_size(page_size: u32);
+});
+
+/// Which rules to list, oldest first. All the filters that are set must hold.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct RuleQuery {
+    /// Only those that list this subject, group or wildcard.
+    pub subject: Option<Name>,
+    /// Only those that list this action or wildcard.
+    pub action: Option<Name>,
+    /// Only those that list this resource, group or wildcard.
+    pub resource: Option<Name>,
+    /// Makes those three also find rules that list a group or a wildcard above the name.
+    pub inherited: bool,
+    /// Only those filed under this section.
+    pub section: Option<Name>,
+    /// Only those that return this value.
+    pub value: Option<String>,
+    /// Only those whose id or note holds this text, in any case.
+    pub search: String,
+    /// Only allows, or only denies.
+    pub effect: Option<Effect>,
+    /// Only enabled ones, or only disabled ones.
+    pub enabled: Option<bool>,
+    /// At most 10,000; 0 means 1,000.
+    pub page_size: u32,
+    /// From the page before.
+    pub page_token: String,
+}
+
+impl RuleQuery {
+    /// The rules that list a name or a wildcard.
+    pub fn listing(kind: Kind, name: impl Into<Name>) -> Self {
+        let name = Some(name.into());
+        match kind {
+            Kind::Subject => Self { subject: name, ..Self::default() },
+            Kind::Action => Self { action: name, ..Self::default() },
+            Kind::Resource => Self { resource: name, ..Self::default() },
+            Kind::Rule => Self { section: name, ..Self::default() },
+        }
+    }
+}
+
+setters!(RuleQuery {
+    /// Also finds rules that list a group or a wildcard above the name.
+    set inherited(inherited: bool);
+    /// Sets the page size.
+    set page_size(page_size: u32);
+});
+
+/// Which sections to list, in display order.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct SectionQuery {
+    /// Their namespace.
+    pub kind: Kind,
+    /// Only those whose name or label holds this text, in any case.
+    pub search: String,
+    /// Hidden ones too.
+    pub include_hidden: bool,
+    /// At most 10,000; 0 means 1,000.
+    pub page_size: u32,
+    /// From the page before.
+    pub page_token: String,
+}
+
+impl SectionQuery {
+    /// All sections of a kind that are not hidden.
+    pub fn new(kind: Kind) -> Self {
+        Self { kind, ..Self::default() }
+    }
+}
+
+impl Policy {
+    /// Lists subjects, actions, resources and groups.
+    pub fn list_entities(&self, query: &EntityQuery) -> Result<Page<Entity>, Error> {
+        let side = &self.sides[entity_kind(query.kind)?];
+        let (after, size) = (page::cursor(&query.page_token)?, page::page_size(query.page_size));
+        let search = query.search.to_lowercase();
+        let keyed = |id: Id| {
+            let node = &side.nodes[id];
+            let (label, order, hidden) =
+                node.details.as_ref().map_or(("", 0, false), |it| (&it.label, it.order, it.hidden));
+            let is_wanted = query.is_group.is_none_or(|is_group| is_group == side.is_group(id))
+                && query.section.as_ref().is_none_or(|section| node.name.section() == Some(section))
+                && (!query.ungrouped || node.groups.is_empty())
+                && (query.include_hidden || !hidden)
+                && mentions([&node.name, label], &search);
+            is_wanted
+                .then(|| ((if query.by_display_order { order.into() } else { 0 }, node.name.clone()), id))
+        };
+        let sorted: Box<dyn Iterator<Item = (Cursor, Id)>> = match related(side, query)? {
+            Some(ids) => Box::new(
+                page::smallest_after(ids.into_iter().filter_map(keyed), after.as_ref(), size).into_iter(),
+            ),
+            None if query.by_display_order => Box::new(
+                page::smallest_after(side.ids_from("").filter_map(keyed), after.as_ref(), size).into_iter(),
+            ),
+            None => {
+                let from = side.ids_from(after.as_ref().map_or("", |(_, name)| name));
+                Box::new(from.filter_map(keyed).filter(|(key, _)| Some(key) > after.as_ref()))
+            }
+        };
+        Ok(page::fill(sorted.map(|(key, id)| (key, side.entity(id))), size, Entity::weight, self.revision))
+    }
+
+    /// Whether an entity is in a group at any depth, by stored memberships.
+    pub fn is_member(&self, kind: Kind, member: &str, group: &str) -> Result<bool, Error> {
+        let side = &self.sides[entity_kind(kind)?];
+        let group = declared(side, group).within("group")?;
+        crate::name::validate(member).within("member")?;
+        Ok(side.id(member).is_some_and(|id| {
+            side.nodes[id].groups.iter().any(|direct| side.lineage(*direct).contains(&group))
+        }))
+    }
+
+    /// Lists and searches rules, oldest first.
+    pub fn list_rules(&self, query: &RuleQuery) -> Result<Page<Rule>, Error> {
+        let (after, size) = (page::cursor(&query.page_token)?, page::page_size(query.page_size));
+        let search = query.search.to_lowercase();
+        let names = [
+            (Kind::Subject, &query.subject),
+            (Kind::Resource, &query.resource),
+            (Kind::Action, &query.action),
+        ];
+        let wanted: Vec<(Kind, Places)> = names
+            .into_iter()
+            .filter_map(|(kind, name)| Some((kind, self.places_of(kind, name.as_ref()?, query.inherited))))
+            .collect();
+        let keyed = |id: RuleId| {
+            let rule = &self.rules.stored[id];
+            let (note, value) =
+                rule.details.as_ref().map_or(("", None), |it| (&it.note, it.value.as_deref()));
+            let is_wanted = wanted
+                .iter()
+                .all(|(kind, places)| rule.list(*kind).iter().any(|place| places.contains(*place)))
+                && query.section.as_ref().is_none_or(|section| rule.section() == Some(section))
+                && query.value.as_deref().is_none_or(|wanted| value == Some(wanted))
+                && query.effect.is_none_or(|effect| rule.denies == (effect == Effect::Deny))
+                && query.enabled.is_none_or(|enabled| rule.enabled == enabled)
+                && mentions([&rule.id, note], &search);
+            is_wanted.then(|| ((rule.sequence.into(), Name::default()), id))
+        };
+        let sorted: Box<dyn Iterator<Item = (Cursor, RuleId)>> = match wanted.first() {
+            Some((kind, places)) => {
+                let listed: HashSet<RuleId> = places
+                    .ids()
+                    .iter()
+                    .flat_map(|place| self.sides[*kind].listed.values_of(*place))
+                    .collect();
+                Box::new(
+                    page::smallest_after(listed.into_iter().filter_map(keyed), after.as_ref(), size)
+                        .into_iter(),
+                )
+            }
+            None => {
+                let is_done =
+                    |sequence: u64| after.as_ref().is_some_and(|(last, _)| i128::from(sequence) <= *last);
+                Box::new(
+                    self.rules
+                        .by_sequence
+                        .after(|(sequence, _)| is_done(*sequence))
+                        .filter_map(|(_, id)| keyed(*id)),
+                )
+            }
+        };
+        Ok(page::fill(
+            sorted.map(|(key, id)| (key, self.rules.rule(id, &self.sides))),
+            size,
+            Rule::weight,
+            self.revision,
+        ))
+    }
+
+    fn places_of(&self, kind: Kind, name: &Name, inherited: bool) -> Places {
+        let mut places = Places::default();
+        if inherited {
+            places.gather(&self.sides[kind], &self.party(kind, name), &[]);
+        } else {
+            places.add_all(self.sides[kind].place(name).as_slice());
+        }
+        places
+    }
+
+    /// Lists the sections that have a record or are in use.
+    pub fn list_sections(&self, query: &SectionQuery) -> Result<Page<Section>, Error> {
+        let (after, size) = (page::cursor(&query.page_token)?, page::page_size(query.page_size));
+        let search = query.search.to_lowercase();
+        let mut names: HashSet<Name> = self.sections_in_use(query.kind).into_iter().collect();
+        names.extend(
+            self.sections
+                .iter()
+                .filter(|section| section.kind == query.kind)
+                .map(|section| section.name.clone()),
+        );
+        let sections = names.iter().filter_map(|name| self.section(query.kind, name));
+        let wanted = sections
+            .filter(|it| (query.include_hidden || !it.hidden) && mentions([&it.name, &it.label], &search));
+        let sorted = page::smallest_after(
+            wanted.map(|it| ((it.order.into(), it.name.clone()), it)),
+            after.as_ref(),
+            size,
+        );
+        Ok(page::fill(sorted.into_iter(), size, Section::weight, self.revision))
+    }
+
+    /// Leaps from section to section, without visiting what is in them.
+    fn sections_in_use(&self, kind: Kind) -> Vec<Name> {
+        if kind == Kind::Rule {
+            let next = |last: &Name| {
+                self.rules.by_section.after(|(name, _)| name <= last).next().map(|(name, _)| name.clone())
+            };
+            return std::iter::successors(next(&Name::default()), next).collect();
+        }
+        let side = &self.sides[kind];
+        let first_from =
+            |from: &str| side.ids_from(from).find_map(|id| side.name(id).section().map(Name::from));
+        // `;` is the character after `:`.
+        let declared = std::iter::successors(first_from(""), |section| first_from(&format!("{section};")));
+        declared.chain(side.wildcards.iter().map(|(section, _)| section.clone())).collect()
+    }
+}
+
+fn mentions(texts: [&str; 2], lowercase: &str) -> bool {
+    let holds = |text: &str| {
+        if text.bytes().any(|byte| byte.is_ascii_uppercase() || !byte.is_ascii()) {
+            text.to_lowercase().contains(lowercase)
+        } else {
+            text.contains(lowercase)
+        }
+    };
+    lowercase.is_empty() || texts.into_iter().any(holds)
+}
+
+fn declared(side: &Side, name: &str) -> Result<Id, Error> {
+    side.id(name).ok_or_else(|| {
+        Error::new(ErrorKind::NotFound, format!("there is no {}", Key::Entity(side.kind, name.into())))
+    })
+}
+
+/// The entities that a query's `members_of` and `groups_of` leave, if an index can narrow them.
+fn related(side: &Side, query: &EntityQuery) -> Result<Option<HashSet<Id>>, Error> {
+    let mut related: Option<HashSet<Id>> = None;
+    if let Some(group) = &query.members_of {
+        let group = declared(side, group).within("members_of")?;
+        let groups = if query.any_depth { side.groups_under([group]) } else { vec![group] };
+        let members =
+            related.insert(groups.iter().flat_map(|group| side.groups_in.values_of(*group)).collect());
+        if query.is_group != Some(true) {
+            members.extend(groups.iter().flat_map(|group| side.objects_in.values_of(*group)));
+        }
+    }
+    if let Some(member) = &query.groups_of {
+        let direct = side.nodes[declared(side, member).within("groups_of")?].groups.iter();
+        let groups =
+            direct.flat_map(
+                |group| if query.any_depth { side.lineage(*group) } else { std::slice::from_ref(group) },
+            );
+        related = Some(
+            groups
+                .copied()
+                .filter(|id| related.as_ref().is_none_or(|members| members.contains(id)))
+                .collect(),
+        );
+    }
+    Ok(related.or_else(|| (query.is_group == Some(true)).then(|| side.groups.iter().copied().collect())))
+}

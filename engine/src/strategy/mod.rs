@@ -1,0 +1,34 @@
+//! The strategies: each picks the deciding rule among a check's matches.
+
+mod deny_overrides;
+mod nearest;
+mod phpgacl;
+mod zend;
+
+use crate::check::{Match, Question, Scene};
+use crate::index::RuleId;
+use crate::{Policy, Strategy};
+
+#[derive(Clone, Copy)]
+pub(crate) struct Verdict {
+    pub(crate) rule: RuleId,
+    pub(crate) allowed: bool,
+    pub(crate) conflict: bool,
+}
+
+impl From<&Match> for Verdict {
+    #[inline]
+    fn from(found: &Match) -> Self {
+        Self { rule: found.rule(), allowed: !found.filed.denies(), conflict: false }
+    }
+}
+
+#[inline]
+pub(crate) fn pick(policy: &Policy, question: &Question<'_>, scene: &mut Scene) -> Option<Verdict> {
+    match policy.settings.strategy {
+        Strategy::DenyOverrides => deny_overrides::pick(&scene.matches),
+        Strategy::Nearest => nearest::pick(policy, scene),
+        Strategy::Zend => zend::pick(scene),
+        Strategy::Phpgacl => phpgacl::pick(policy, question, scene),
+    }
+}

@@ -1,0 +1,91 @@
+//! Changing part of a record.
+
+use foldhash::HashSet;
+
+use super::validate::{self, Need};
+use super::{EditRule, Membership, Move, Writer, not_found};
+use crate::error::Within;
+use crate::name::{self, quote};
+use crate::{Change, Entity, Error, Key, Kind, Name, Record};
+
+impl Writer<'_> {
+    pub(super) fn join(&mut self, Membership { kind, member, group }: &Membership) -> Result<(), Error> {
+        grouped_kind(*kind)?;
+        name::validate(group)
+            .and_then(|()| self.require(Need::Group(*kind), group, false))
+            .within("group")?;
+        name::validate(member)
+            .and_then(|()| self.require(Need::Any(*kind), member, false))
+            .within("member")?;
+        let mut entity = self.existing(*kind, member).within("member")?;
+        if !entity.groups.contains(group) {
+            entity.groups.push(group.clone());
+            self.put(Record::Entity(entity))?;
+        }
+        Ok(())
+    }
+
+    pub(super) fn leave(&mut self, Membership { kind, member, group }: &Membership) -> Result<(), Error> {
+        grouped_kind(*kind)?;
+        // A misspelt name must not pass for a member that has left.
+        let mut entity = self.existing(*kind, member).within("member")?;
+        self.existing(*kind, group).within("group")?;
+        entity.groups.retain(|other| other != group);
+        self.put(Record::Entity(entity))?;
+        if self.policy().is_member(*kind, member, group) == Ok(true) {
+            self.warn(format!("{} is still in {}, through another group", quote(member), quote(group)));
+        }
+        Ok(())
+    }
+
+    pub(super) fn move_to(&mut self, Move { kind, name, mut groups }: Move) -> Result<(), Error> {
+        grouped_kind(kind)?;
+        validate::list_shape(&mut groups, name::validate).within("groups")?;
+        let entity = Entity { groups, ..self.existing(kind, &name).within("name")? };
+        self.entity_references(&entity)?;
+        self.put(Record::Entity(entity))
+    }
+
+    pub(super) fn edit_rule(&mut self, edit: &EditRule) -> Result<(), Error> {
+        let key = Key::Rule(edit.id.clone());
+        let mut rule = self.policy().rule(&edit.id).ok_or_else(|| not_found(&key).within("id"))?;
+        let mut is_emptied = false;
+        for (kind, added, removed) in [
+            (Kind::Subject, &edit.add_subjects, &edit.remove_subjects),
+            (Kind::Action, &edit.add_actions, &edit.remove_actions),
+            (Kind::Resource, &edit.add_resources, &edit.remove_resources),
+        ] {
+            for (index, name) in added.iter().enumerate() {
+                let declared =
+                    name::validate_pattern(name).and_then(|()| self.require(Need::Any(kind), name, false));
+                declared.within(format_args!("add_{kind}s[{index}]"))?;
+            }
+            for (index, name) in removed.iter().enumerate().filter(|(_, name)| !name.is_wildcard()) {
+                self.existing(kind, name).within(format_args!("remove_{kind}s[{index}]"))?;
+            }
+            let (list, removed) = (rule.list_mut(kind), removed.iter().collect::<HashSet<_>>());
+            let had_any = !list.is_empty();
+            list.extend_from_slice(added);
+            list.retain(|name| !removed.contains(name));
+            is_emptied |= had_any && list.is_empty();
+        }
+        if is_emptied {
+            return self.change(Change::Delete(key));
+        }
+        rule.enabled = edit.enabled.unwrap_or(rule.enabled);
+        validate::rule_shape(&mut rule)?;
+        self.put_if_changed(rule)
+    }
+
+    pub(super) fn existing(&self, kind: Kind, name: &Name) -> Result<Entity, Error> {
+        name::validate(name)?;
+        self.policy().entity(kind, name).ok_or_else(|| not_found(&Key::Entity(kind, name.clone())))
+    }
+}
+
+fn grouped_kind(kind: Kind) -> Result<(), Error> {
+    match kind {
+        Kind::Subject | Kind::Resource => Ok(()),
+        _ => Err(Error::invalid("only subjects and resources have groups").within("kind")),
+    }
+}

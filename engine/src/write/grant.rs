@@ -1,0 +1,166 @@
+//! Grants and ownership. A grant is a plain allow rule of one subject on one resource, whose id
+//! starts with `grant-`. There is one for each pair.
+
+use super::validate::{Need, drop_repeats};
+use super::{Grant, Writer, derived_id};
+use crate::error::Within;
+use crate::index::shorter;
+use crate::name::{self, quote};
+use crate::{Change, Error, Key, Kind, Name, Policy, Rule};
+
+const PREFIX: &str = "grant";
+
+impl Writer<'_> {
+    pub(super) fn grant(&mut self, grant: &Grant) -> Result<(), Error> {
+        let actions = self.granted_actions(grant)?;
+        let policy = self.policy();
+        if let Some(possible) = policy.possible_actions(&grant.resource)
+            && let Some(action) = actions.iter().find(|action| !possible.contains(action))
+        {
+            let message = format!("{} is not a possible action on {}", quote(action), quote(&grant.resource));
+            return Err(Error::refused(message).within("actions"));
+        }
+        self.add_to_grant(&grant.subject, actions, &grant.resource)
+    }
+
+    pub(super) fn grant_to_owner(&mut self, owner: &Name, resource: &Name) -> Result<(), Error> {
+        name::validate(owner).and_then(|()| self.require(Need::Any(Kind::Subject), owner, false))?;
+        let section =
+            resource.section().and_then(|section| self.policy().section_record(Kind::Resource, section));
+        let actions = section.and_then(|section| section.owner_actions.clone());
+        self.add_to_grant(owner, actions.unwrap_or_else(|| vec![name::EVERYTHING.into()]), resource)
+    }
+
+    fn add_to_grant(&mut self, subject: &Name, actions: Vec<Name>, resource: &Name) -> Result<(), Error> {
+        let policy = self.policy();
+        let mut rule = policy.find_grant(subject, resource).unwrap_or_else(|| {
+            let ids =
+                (0u64..).map(|attempt| derived_id(PREFIX, &format!("{subject}\n{resource}\n{attempt}")));
+            let id = { ids }.find(|id| policy.rules.find(id).is_none()).unwrap_or_default();
+            Rule::allow(id, [""; 0], [subject]).on([resource])
+        });
+        let held = rule.actions.clone();
+        rule.actions
+            .extend(actions.into_iter().filter(|action| !held.iter().any(|pattern| covers(pattern, action))));
+        if rule.actions.is_empty() { Ok(()) } else { self.put_if_changed(rule) }
+    }
+
+    pub(super) fn revoke(&mut self, grant: &Grant) -> Result<(), Error> {
+        let taken = self.granted_actions(grant)?;
+        if let Some(mut rule) = self.policy().find_grant(&grant.subject, &grant.resource) {
+            let mut kept = Vec::new();
+            for held in &rule.actions {
+                if taken.iter().any(|action| covers(held, action)) {
+                    kept.extend(
+                        self.policy().expand(held, &grant.resource).filter(|action| !taken.contains(action)),
+                    );
+                } else {
+                    kept.push(held.clone());
+                }
+            }
+            drop_repeats(&mut kept);
+            rule.actions = kept;
+            // It keeps its age: taking an action away must not lift the others over a newer deny.
+            if rule.actions.is_empty() {
+                self.change(Change::Delete(Key::Rule(rule.id)))
+            } else {
+                self.put(crate::Record::Rule(rule))
+            }?;
+        }
+        self.draft.settle().map_err(|(_, error)| error)?;
+        for action in &taken {
+            let decision =
+                self.policy().check((&*grant.subject, &**action, &*grant.resource)).unwrap_or_default();
+            if let (true, Some(rule)) = (decision.allowed, &decision.rule) {
+                let [subject, action, resource, rule] =
+                    [&grant.subject, action, &grant.resource, rule].map(|name| quote(name));
+                self.warn(format!("{subject} may still {action} on {resource}, by rule {rule}"));
+            }
+        }
+        Ok(())
+    }
+
+    fn granted_actions(&mut self, grant: &Grant) -> Result<Vec<Name>, Error> {
+        for (kind, name) in [(Kind::Subject, &grant.subject), (Kind::Resource, &grant.resource)] {
+            name::validate_pattern(name)
+                .and_then(|()| self.require(Need::Any(kind), name, false))
+                .within(kind)?;
+        }
+        // What is left out must be declared too, or a misspelling would leave nothing out.
+        for (_, action) in terms(grant)? {
+            self.require(Need::Any(Kind::Action), &action, false).within("actions")?;
+        }
+        self.policy().actions_of(grant)
+    }
+}
+
+impl Policy {
+    pub(super) fn find_grant(&self, subject: &Name, resource: &Name) -> Option<Rule> {
+        let (subjects, resources) = (&self.sides[Kind::Subject], &self.sides[Kind::Resource]);
+        let (subject, resource) = (subjects.place(subject)?, resources.place(resource)?);
+        let grants = shorter(subjects.listed.values_of(subject), resources.listed.values_of(resource))
+            .filter(|id| {
+                let rule = &self.rules.stored[*id];
+                let is_grant = rule.id.strip_prefix(PREFIX).is_some_and(|rest| rest.starts_with('-'));
+                is_grant
+                    && !rule.denies
+                    && !rule.is_guarded()
+                    && *rule.subjects == [subject]
+                    && *rule.resources == [resource]
+            });
+        grants.max_by_key(|id| self.rules.stored[*id].sequence).map(|id| self.rules.rule(id, &self.sides))
+    }
+
+    /// The actions that a grant gives or takes, with no wildcard left.
+    pub(super) fn actions_of(&self, grant: &Grant) -> Result<Vec<Name>, Error> {
+        let mut actions = Vec::new();
+        for (is_included, pattern) in terms(grant)? {
+            if is_included {
+                actions.extend(self.expand(&pattern, &grant.resource));
+            } else {
+                actions.retain(|action| !covers(&pattern, action));
+            }
+        }
+        drop_repeats(&mut actions);
+        if actions.is_empty() {
+            return Err(Error::invalid("this comes to no action at all").within("actions"));
+        }
+        Ok(actions)
+    }
+
+    fn expand(&self, pattern: &Name, resource: &Name) -> impl Iterator<Item = Name> + use<> {
+        let declared = &self.sides[Kind::Action];
+        let mut actions = match self.possible_actions(resource) {
+            _ if !pattern.is_wildcard() => vec![pattern.clone()],
+            Some(possible) => possible.to_vec(),
+            None => declared.ids_from("").map(|id| declared.name(id).clone()).collect(),
+        };
+        actions.retain(|action| covers(pattern, action));
+        actions.into_iter()
+    }
+}
+
+fn covers(pattern: &Name, action: &Name) -> bool {
+    pattern == action
+        || (pattern.is_wildcard()
+            && pattern.section().is_none_or(|section| action.section() == Some(section)))
+}
+
+/// Each name of a grant, and whether it is included or left out. A sign needs spaces around it,
+/// because names may hold `-` and `+`.
+fn terms(grant: &Grant) -> Result<Vec<(bool, Name)>, Error> {
+    let mut terms: Vec<_> = grant.actions.iter().map(|action| (true, action.clone())).collect();
+    if !grant.expression.trim().is_empty() {
+        for sum in grant.expression.split(" + ") {
+            for (index, list) in sum.split(" - ").enumerate() {
+                terms.extend(list.split(',').map(|action| (index == 0, Name::from(action.trim()))));
+            }
+        }
+    }
+    if terms.len() > crate::limits::BATCH_CHECKS {
+        return Err(Error::too_large("a grant", terms.len(), crate::limits::BATCH_CHECKS, "actions")
+            .within("actions"));
+    }
+    terms.iter().try_for_each(|(_, action)| name::validate_pattern(action)).within("actions")?;
+    Ok(terms)
+}

@@ -1,0 +1,115 @@
+//! Creating and replacing records.
+
+use super::{PutEntity, PutMode, PutRule, PutSection, Writer, already_exists, not_found, validate};
+use crate::error::Within;
+use crate::name::quote;
+use crate::{Error, Key, Kind, Name, Record, Rule, Settings};
+
+impl Writer<'_> {
+    pub(super) fn put_entity(
+        &mut self,
+        PutEntity { mut entity, mode, owner }: PutEntity,
+    ) -> Result<(), Error> {
+        validate::entity_shape(&mut entity).within("entity")?;
+        if owner.is_some() && entity.kind != Kind::Resource {
+            return Err(Error::invalid("only a resource has an owner").within("owner"));
+        }
+        let side = &self.policy().sides[entity.kind];
+        let old = side.id(&entity.name);
+        check_mode(mode, old.is_some(), || Key::Entity(entity.kind, entity.name.clone()))
+            .within("entity.name")?;
+        if let Some(old) = old.filter(|old| side.is_group(*old) != entity.is_group) {
+            let now = if side.is_group(old) { "a group" } else { "not a group" };
+            let message = format!("{} exists and is {now}; delete it first", quote(&entity.name));
+            return Err(Error::refused(message).within("entity.is_group"));
+        }
+        let name = entity.name.clone();
+        self.entity_references(&entity).and_then(|()| self.put(Record::Entity(entity))).within("entity")?;
+        match owner {
+            Some(owner) if old.is_none() => self.grant_to_owner(&owner, &name).within("owner"),
+            Some(owner) if self.policy().find_grant(&owner, &name).is_none() => {
+                self.warn(format!(
+                    "{} already exists, so {} was not made its owner",
+                    quote(&name),
+                    quote(&owner)
+                ));
+                Ok(())
+            }
+            _ => Ok(()),
+        }
+    }
+
+    pub(super) fn put_section(&mut self, PutSection { mut section, mode }: PutSection) -> Result<(), Error> {
+        validate::section_shape(&mut section).within("section")?;
+        let exists = self.policy().section(section.kind, &section.name).is_some();
+        check_mode(mode, exists, || Key::Section(section.kind, section.name.clone()))
+            .within("section.name")?;
+        self.section_references(&section, false)
+            .and_then(|()| self.put(Record::Section(section)))
+            .within("section")
+    }
+
+    pub(super) fn put_rule(&mut self, PutRule { mut rule, mode }: PutRule) -> Result<(), Error> {
+        validate::rule_shape(&mut rule).within("rule")?;
+        let exists = self.policy().rules.find(&rule.id).is_some();
+        check_mode(mode, exists, || Key::Rule(rule.id.clone())).within("rule.id")?;
+        self.rule_references(&rule, false).and_then(|()| self.put_if_changed(rule)).within("rule")
+    }
+
+    pub(super) fn put_settings(&mut self, settings: Settings) -> Result<(), Error> {
+        self.settings_references(&settings)?;
+        self.put(Record::Settings(settings))
+    }
+
+    /// A rule that is sent again keeps its age, so that a retry changes no decision.
+    pub(super) fn put_if_changed(&mut self, rule: Rule) -> Result<(), Error> {
+        if self.policy().rule(&rule.id).is_some_and(|old| old.says_the_same_as(&rule)) {
+            return Ok(());
+        }
+        self.put_as_newest(rule)
+    }
+
+    pub(super) fn put_as_newest(&mut self, rule: Rule) -> Result<(), Error> {
+        self.put(Record::Rule(Rule { sequence: self.policy().rules.next_sequence(), ..rule }))
+    }
+}
+
+fn check_mode(mode: PutMode, exists: bool, key: impl Fn() -> Key) -> Result<(), Error> {
+    match mode {
+        PutMode::Create if exists => Err(already_exists(&key())),
+        PutMode::Update if !exists => Err(not_found(&key())),
+        _ => Ok(()),
+    }
+}
+
+impl Rule {
+    /// All that the rule says, as text that stays the same from release to release.
+    pub(super) fn fingerprint(&self) -> String {
+        let Self {
+            effect,
+            actions,
+            subjects,
+            resources,
+            value,
+            note,
+            section,
+            enabled,
+            via,
+            when,
+            expires,
+            ..
+        } = self;
+        serde_json::json!([
+            effect, actions, subjects, resources, value, note, section, enabled, via, when, expires
+        ])
+        .to_string()
+    }
+}
+
+/// An id that depends only on `content`, by FNV-1a. Ids are stored, so this must never change.
+pub(super) fn derived_id(prefix: &str, content: &str) -> Name {
+    let hash = content
+        .bytes()
+        .fold(0xcbf2_9ce4_8422_2325_u64, |hash, byte| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3));
+    format!("{prefix}-{hash:016x}").into()
+}

@@ -1,0 +1,90 @@
+//! Renaming a record together with every reference to it.
+
+use foldhash::HashMap;
+
+use super::{Rename, Writer, already_exists, not_found};
+use crate::error::Within;
+use crate::{Change, Error, Key, Kind, Name, Record, Rule, Section, name};
+
+impl Writer<'_> {
+    pub(super) fn rename(&mut self, Rename { key, new_name }: &Rename) -> Result<(), Error> {
+        let record = self.policy().get(key).ok_or_else(|| not_found(key).within("key"))?;
+        let (new_key, shape) = match &record {
+            Record::Settings(_) => return Err(Error::invalid("settings have no name").within("key")),
+            Record::Section(section) => {
+                (Key::Section(section.kind, new_name.clone()), name::validate_section(new_name))
+            }
+            Record::Entity(entity) => (Key::Entity(entity.kind, new_name.clone()), Ok(())),
+            Record::Rule(_) => (Key::Rule(new_name.clone()), name::validate_id(new_name)),
+        };
+        shape.within("new_name")?;
+        if new_key == *key {
+            return Ok(());
+        }
+        if self.policy().get(&new_key).is_some() {
+            return Err(already_exists(&new_key).within("new_name"));
+        }
+        match record {
+            Record::Settings(_) => Ok(()),
+            Record::Section(section) => self.rename_section(section, new_name),
+            Record::Entity(entity) => {
+                self.rename_all(entity.kind, &[(entity.name, new_name.clone())].into_iter().collect())
+            }
+            Record::Rule(rule) => {
+                self.change(Change::Delete(key.clone()))?;
+                self.put(Record::Rule(Rule { id: new_name.clone(), ..rule }))
+            }
+        }
+        .within("new_name")
+    }
+
+    fn rename_section(&mut self, section: Section, new_name: &Name) -> Result<(), Error> {
+        let Section { kind, name: old_name, .. } = section.clone();
+        if self.policy().section_record(kind, &old_name).is_some() {
+            self.change(Change::Delete(Key::Section(kind, old_name.clone())))?;
+            self.put(Record::Section(Section { name: new_name.clone(), ..section }))?;
+        }
+        if kind == Kind::Rule {
+            let policy = self.policy();
+            let rules: Vec<Rule> =
+                policy.rules.in_section(&old_name).map(|id| policy.rules.rule(id, &policy.sides)).collect();
+            return rules.into_iter().try_for_each(|rule| {
+                self.put(Record::Rule(Rule { section: Some(new_name.clone()), ..rule }))
+            });
+        }
+        let names =
+            self.policy().names_in_section(kind, &old_name).into_iter().chain([Name::wildcard_of(&old_name)]);
+        self.rename_all(
+            kind,
+            &names.map(|name| (name.clone(), format!("{new_name}:{}", name.value()).into())).collect(),
+        )
+    }
+
+    fn rename_all(&mut self, kind: Kind, renames: &HashMap<Name, Name>) -> Result<(), Error> {
+        let update = |name: &mut Name| *name = renames.get(name).unwrap_or(name).clone();
+        let mut records = self.policy().referring_records(kind, renames.keys());
+        records
+            .retain(|record| !matches!(record, Record::Entity(member) if renames.contains_key(&member.name)));
+        for (old_name, new_name) in renames {
+            if let Some(entity) = self.policy().entity(kind, old_name) {
+                if entity.is_group { name::validate(new_name) } else { name::validate_object(new_name) }?;
+                self.change(Change::Delete(Key::Entity(kind, old_name.clone())))?;
+                records.push(Record::Entity(entity));
+            }
+        }
+        for mut record in records {
+            match &mut record {
+                Record::Settings(settings) => settings.guest.iter_mut().for_each(update),
+                Record::Section(section) => section.action_lists().flatten().for_each(update),
+                Record::Entity(entity) => entity.groups.iter_mut().chain([&mut entity.name]).for_each(update),
+                Record::Rule(rule) => {
+                    rule.via.iter_mut().filter(|_| kind == Kind::Subject).for_each(update);
+                    rule.list_mut(kind).iter_mut().for_each(update);
+                    rule.list(kind).iter().try_for_each(|name| name::validate_pattern(name))?;
+                }
+            }
+            self.put(record)?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,196 @@
+//! Random sequences of writes, with every answer held against the naive evaluator.
+
+use gacl_engine::{
+    Change, Check, Key, Kind, Mutation, Policy, Record, SettingsUpdate, Strategy, WriteOptions, Written,
+};
+
+use crate::agreement;
+use crate::support::naive::{Answer, Naive};
+use crate::support::random_edits::{ACTIONS, Edits, GROUPS, OBJECTS, STRATEGIES};
+
+/// Calls `inspect` with the policy before each write that the engine accepts, and that write.
+fn for_each_write(
+    seeds: std::ops::Range<u64>,
+    steps: usize,
+    mut inspect: impl FnMut(&mut Edits, &Policy, &Written),
+) {
+    let mut accepted = 0;
+    for seed in seeds.clone() {
+        eprintln!("seed {seed}");
+        let mut edits = Edits::new(seed);
+        let mut policy = Policy::default();
+        let mut mutations = edits.start();
+        mutations.push(SettingsUpdate::default().strategy(STRATEGIES[(seed % 6) as usize % 5 % 4]).into());
+        for _ in 0..steps {
+            if let Ok(written) = policy.write(mutations, &WriteOptions::default()) {
+                inspect(&mut edits, &policy, &written);
+                policy = written.policy().clone();
+                accepted += 1;
+            }
+            mutations = (0..edits.pick(&[1, 1, 1, 2, 4])).map(|_| edits.mutation()).collect();
+        }
+    }
+    assert!(accepted > seeds.count() * steps / 3, "only {accepted} writes were accepted");
+}
+
+fn random_check(edits: &mut Edits, policy: &Policy) -> Check<'static> {
+    let mut name = || match edits.random.u8(..10) {
+        0 => None,
+        1 => Some(edits.pick(&["a:stranger", "stranger"])),
+        2..5 => Some(edits.pick(&GROUPS)),
+        _ => Some(edits.pick(&OBJECTS)),
+    };
+    let (subject, resource) = (name(), name());
+    let other = if policy.settings().strategy == Strategy::Zend { "*" } else { "a:other" };
+    Check::new(subject, edits.pick(&[ACTIONS[0], ACTIONS[1], ACTIONS[2], other])).on(resource)
+}
+
+fn answer(policy: &Policy, check: Check<'_>) -> Answer {
+    let decision = policy.check(check).unwrap();
+    Answer {
+        allowed: decision.allowed,
+        rule: decision.rule.map(|rule| rule.to_string()),
+        conflict: decision.conflict,
+    }
+}
+
+#[test]
+fn the_writer_and_a_replica_agree_with_the_naive_evaluator() {
+    let (mut naive, mut replica) = (Naive::default(), Policy::default());
+    let (mut allowed, mut conflicts) = (0, 0);
+    for_each_write(0..72, 50, |edits, before, written| {
+        if before.revision() == 0 {
+            (naive, replica) = Default::default();
+        }
+        let mut changes: Vec<Change> = written.changes().collect();
+        edits.random.shuffle(&mut changes);
+        let mut draft = replica.draft();
+        for change in changes {
+            naive.apply(change.clone());
+            draft.apply(change).unwrap();
+        }
+        replica = draft.finish(written.policy().revision()).unwrap();
+        assert!(replica.records().eq(written.policy().records()));
+
+        let checks: Vec<Check<'_>> = (0..40).map(|_| random_check(edits, &replica)).collect();
+        for (check, in_batch) in checks.iter().zip(replica.check_batch(&checks).unwrap()) {
+            let expected = naive.check(check.subject, check.action, check.resource);
+            assert_eq!(answer(&replica, *check), expected, "{check:?}\n{}", replica.to_yaml());
+            assert_eq!(written.policy().check(*check).unwrap(), in_batch);
+            allowed += usize::from(expected.allowed);
+            conflicts += usize::from(expected.conflict);
+        }
+    });
+    assert!(allowed > 5000 && conflicts > 100, "{allowed} allows and {conflicts} conflicts");
+}
+
+#[test]
+fn crowded_cells_agree_with_the_naive_evaluator() {
+    for (seed, strategy) in (0..).zip(STRATEGIES) {
+        let mut edits = Edits::new(seed);
+        let mut mutations = edits.start();
+        mutations.push(SettingsUpdate::default().strategy(strategy).into());
+        for index in 0..250 {
+            let mut rule = edits.rule().on([GROUPS[0]]);
+            (rule.id, rule.actions) = (format!("crowd{index}").into(), vec![ACTIONS[0].into()]);
+            mutations.push(rule.into());
+        }
+        let written = Policy::default().write(mutations, &WriteOptions::default()).unwrap();
+        let mut naive = Naive::default();
+        written.changes().for_each(|change| naive.apply(change));
+        for subject in OBJECTS.into_iter().chain(GROUPS) {
+            let check = Check::new(subject, ACTIONS[0]).on(GROUPS[0]);
+            assert_eq!(
+                answer(written.policy(), check),
+                naive.check(check.subject, check.action, check.resource)
+            );
+        }
+    }
+}
+
+#[test]
+fn undoing_later_writes_gives_the_same_export() {
+    let mut history: Vec<(String, Vec<Change>)> = Vec::new();
+    for_each_write(100..120, 40, |edits, before, written| {
+        history.truncate(if before.revision() == 0 { 0 } else { usize::MAX });
+        history.push((before.to_yaml(), written.undo().collect()));
+        let since = &history[edits.random.usize(..history.len())..];
+        let restored =
+            written.policy().restore(since.iter().rev().flat_map(|(_, undo)| undo.clone())).unwrap();
+        assert_eq!(restored.policy().to_yaml(), since[0].0);
+    });
+}
+
+#[test]
+fn an_export_reads_back_to_the_same_bytes_and_prunes_any_realm_to_itself() {
+    for_each_write(200..212, 30, |_, before, written| {
+        let policy = written.policy();
+        for (text, export) in [
+            (policy.to_yaml(), Policy::to_yaml as fn(&Policy) -> String),
+            (policy.to_json(), Policy::to_json),
+        ] {
+            assert_eq!(export(&crate::policy(&text)), text);
+            let document = gacl_engine::PolicyFile::parse(&text)
+                .unwrap()
+                .document()
+                .clone()
+                .prune(true)
+                .allow_wipe(true);
+            assert_eq!(
+                export(before.apply(document.clone(), &WriteOptions::default()).unwrap().policy()),
+                text
+            );
+            assert_eq!(policy.apply(document, &WriteOptions::default()).unwrap().change_count(), 0);
+        }
+    });
+}
+
+#[test]
+fn a_rename_changes_no_answer() {
+    for_each_write(300..315, 20, |edits, _, written| {
+        let policy = written.policy();
+        let (kind, old) =
+            (edits.pick(&[Kind::Subject, Kind::Resource]), edits.pick(&[GROUPS[0], GROUPS[1], OBJECTS[3]]));
+        let Ok(renamed) = crate::try_write(policy, Mutation::rename(Key::Entity(kind, old.into()), "g0new"))
+        else {
+            return;
+        };
+        for _ in 0..40 {
+            let check = random_check(edits, policy);
+            let mut same = check;
+            let name = if kind == Kind::Subject { &mut same.subject } else { &mut same.resource };
+            *name = name.map(|name| if name == old { "g0new" } else { name });
+            // Groups joined by condition are visited in the order of their names.
+            if !policy.has_conditions() {
+                assert_eq!(answer(&renamed, same), answer(policy, check));
+            }
+        }
+    });
+}
+
+#[test]
+fn no_write_leaves_a_rule_without_the_resources_it_had() {
+    for_each_write(400..440, 40, |_, before, written| {
+        for change in written.changes() {
+            if let Change::Put(Record::Rule(rule)) = change
+                && let Some(old) = before.rule(&rule.id).filter(|old| {
+                    old.sequence == rule.sequence
+                        && old.actions == rule.actions
+                        && old.subjects == rule.subjects
+                })
+            {
+                assert_eq!(old.resources.is_empty(), rule.resources.is_empty());
+            }
+        }
+    });
+}
+
+#[test]
+fn lookups_explanations_and_conflicts_agree_with_plain_checks() {
+    for_each_write(500..530, 12, |_, _, written| agreement::assert_reads_agree(written.policy()));
+}
+
+#[test]
+fn diffs_and_new_conflicts_agree_with_plain_checks() {
+    for_each_write(600..660, 30, |_, before, written| agreement::assert_write_agrees(before, written));
+}

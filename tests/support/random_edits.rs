@@ -1,0 +1,144 @@
+//! Random mutations over a small pool of names, so that they collide, nest and often fail.
+
+use fastrand::Rng;
+use gacl_engine::{
+    Cascade, Delete, EditRule, Effect, Entity, Grant, Key, Kind, Mutation, Name, Rule, Section,
+    SettingsUpdate, Strategy, Timestamp,
+};
+
+use super::naive::CONDITIONS;
+
+pub const STRATEGIES: [Strategy; 4] =
+    [Strategy::Nearest, Strategy::DenyOverrides, Strategy::Zend, Strategy::Phpgacl];
+pub const GROUPS: [&str; 6] = ["g0", "g1", "a:g2", "b:g3", "g4", "a:a group with a long name"];
+pub const OBJECTS: [&str; 5] = ["a:o0", "a:o1", "b:o2", "o3", "b:an-object-with-a-long-name"];
+pub const ACTIONS: [&str; 3] = ["a:read", "a:edit", "login"];
+const WILDCARDS: [&str; 3] = ["*", "a:*", "b:*"];
+
+pub struct Edits {
+    pub random: Rng,
+    pub has_conditions: bool,
+}
+
+impl Edits {
+    pub fn new(seed: u64) -> Self {
+        Self { random: Rng::with_seed(seed), has_conditions: seed % 3 == 2 }
+    }
+
+    pub fn pick<T: Copy>(&mut self, options: &[T]) -> T {
+        options[self.random.usize(..options.len())]
+    }
+
+    fn one_in(&mut self, odds: u8) -> bool {
+        self.random.u8(..odds) == 0
+    }
+
+    fn names(&mut self, counts: &[usize], pools: &[&[&str]]) -> Vec<Name> {
+        let pick = |this: &mut Self| {
+            let pool = this.pick(pools);
+            this.pick(pool).into()
+        };
+        (0..self.pick(counts)).map(|_| pick(self)).collect()
+    }
+
+    fn name(&mut self, pools: &[&[&str]]) -> Name {
+        self.names(&[1], pools).remove(0)
+    }
+
+    fn side(&mut self) -> Kind {
+        self.pick(&[Kind::Subject, Kind::Resource])
+    }
+
+    /// Declares the whole pool, and some rules.
+    pub fn start(&mut self) -> Vec<Mutation> {
+        let mut mutations: Vec<Mutation> = ACTIONS.map(|name| Entity::action(name).into()).into();
+        for kind in [Kind::Subject, Kind::Resource] {
+            for (index, name) in GROUPS.into_iter().enumerate() {
+                let parents = self.names(if index == 0 { &[0] } else { &[0, 1, 1, 2] }, &[&GROUPS[..index]]);
+                mutations.push(Entity::group(kind, name).in_groups(parents).into());
+            }
+            for name in OBJECTS {
+                mutations
+                    .push(Entity::new(kind, name).in_groups(self.names(&[0, 1, 2, 3], &[&GROUPS])).into());
+            }
+        }
+        mutations.extend((0..14).map(|_| self.rule().into()));
+        mutations
+    }
+
+    fn entity(&mut self) -> Entity {
+        let is_group = self.random.bool();
+        let mut entity = Entity::new(self.side(), self.name(&[if is_group { &GROUPS } else { &OBJECTS }]));
+        entity.is_group = is_group;
+        entity.groups = self.names(&[0, 1, 1, 2, 3], &[&GROUPS]);
+        if self.has_conditions {
+            entity.attributes.insert("n".into(), self.random.u8(..2).into());
+            // Two a side, which keeps within the number of failed conditions that the engine tries out.
+            entity.when = (is_group && GROUPS[3..5].contains(&entity.name.as_str()))
+                .then(|| self.pick(&CONDITIONS).into());
+        }
+        entity
+    }
+
+    pub fn rule(&mut self) -> Rule {
+        let pools: &[&[&str]] = &[&GROUPS, &GROUPS, &GROUPS, &OBJECTS, &OBJECTS, &WILDCARDS];
+        let is_wide = self.one_in(25);
+        let actions =
+            self.names(if is_wide { &[20] } else { &[1, 1, 2] }, &[&ACTIONS, &ACTIONS, &ACTIONS, &WILDCARDS]);
+        let subjects = self.names(if is_wide { &[12] } else { &[1, 1, 1, 2, 3] }, pools);
+        let mut rule = Rule::allow(format!("r{}", self.random.u8(..24)), actions, subjects);
+        rule.resources = self.names(if is_wide { &[12] } else { &[0, 1, 1, 1, 2] }, pools);
+        rule.effect = self.pick(&[Effect::Allow, Effect::Allow, Effect::Deny]);
+        rule.enabled = !self.one_in(12);
+        if self.one_in(6) {
+            rule.subjects = self.names(&[1], &[&OBJECTS, &OBJECTS, &GROUPS[4..]]);
+            rule.via = Some(self.name(&[&GROUPS[..4]]));
+        }
+        rule.expires =
+            self.one_in(8).then(|| Timestamp::from_second(self.pick(&[1, 99_000_000_000])).unwrap());
+        rule.when = (self.has_conditions && self.one_in(3)).then(|| self.pick(&CONDITIONS).into());
+        rule
+    }
+
+    fn key(&mut self) -> Key {
+        match self.random.u8(..12) {
+            0 => Key::Section(
+                self.pick(&[Kind::Subject, Kind::Action, Kind::Resource]),
+                self.pick(&["a", "b"]).into(),
+            ),
+            1 => Key::Entity(Kind::Action, self.name(&[&ACTIONS])),
+            2..5 => Key::Rule(format!("r{}", self.random.u8(..24)).into()),
+            _ => Key::Entity(self.side(), self.name(&[&GROUPS, &OBJECTS])),
+        }
+    }
+
+    pub fn mutation(&mut self) -> Mutation {
+        let anyone: &[&[&str]] = &[&GROUPS, &OBJECTS];
+        match self.random.u8(..24) {
+            0..6 => self.rule().into(),
+            6..11 => self.entity().into(),
+            11 => Entity::action(self.name(&[&ACTIONS])).into(),
+            12 | 13 => Delete::new(self.key())
+                .cascade(self.pick(&[Cascade::Refuse, Cascade::References, Cascade::Subgroups]))
+                .into(),
+            14 => Mutation::rename(self.key(), self.name(&[&GROUPS[..3], &OBJECTS, &["a", "b"]])),
+            15 | 16 => Mutation::join(self.side(), self.name(anyone), self.name(&[&GROUPS])),
+            17 => Mutation::leave(self.side(), self.name(anyone), self.name(&[&GROUPS])),
+            18 => Mutation::move_to(self.side(), self.name(anyone), self.names(&[0, 1, 2], &[&GROUPS])),
+            19 => {
+                let edit = EditRule::new(format!("r{}", self.random.u8(..24))).enabled(self.random.bool());
+                edit.add_subjects(self.names(&[0, 1], anyone))
+                    .remove_resources(self.names(&[0, 3], anyone))
+                    .into()
+            }
+            20 => self.pick(&[Mutation::Grant, Mutation::Revoke])(Grant::new(
+                self.name(anyone),
+                self.pick(&["*", "a:* - a:edit", "login"]),
+                self.name(anyone),
+            )),
+            21 => Section::new(Kind::Resource, "b").actions(self.names(&[2, 4], &[&ACTIONS])).into(),
+            22 => SettingsUpdate::default().guest(self.name(&[&GROUPS, &OBJECTS, &[""]])).into(),
+            _ => SettingsUpdate::default().strategy(self.pick(&STRATEGIES)).into(),
+        }
+    }
+}
