@@ -1,0 +1,158 @@
+//! Writes.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use gacl_engine::{Document, Mutation, WriteOptions, WriteResult};
+use gacl_proto::v1::admin_service_client::AdminServiceClient;
+use gacl_proto::{IntoProto, in_parts, v1};
+use tonic::{Response, Status};
+
+use crate::client::receive;
+use crate::connection::{REPLY_BYTES, Transport};
+use crate::error::may_have_landed;
+use crate::{Client, Config, Error};
+
+/// Changes a realm's policy, and manages realms. It is also a [`Client`], for reads.
+///
+/// Every write is atomic, and durable once it returns. Each gets a request id, so that trying it
+/// on the next endpoint cannot make it twice.
+///
+/// ```no_run
+/// use gacl_client::{Admin, Entity, Rule};
+///
+/// # async fn example() -> Result<(), gacl_client::Error> {
+/// let admin = Admin::new("http://127.0.0.1:7420")?;
+/// let ban = Rule::deny("no-guns", ["Rooms:Guns"], ["Humans:Lando"]);
+/// let written = admin.write([Entity::subject("Humans:Leia").in_groups(["Crew"]).into(), ban.into()]).await?;
+/// assert!(!admin.at_least(written.revision).check(("Humans:Lando", "Rooms:Guns")).await?.allowed);
+/// # Ok(()) }
+/// ```
+#[derive(Clone, Debug)]
+pub struct Admin(Client);
+
+impl std::ops::Deref for Admin {
+    type Target = Client;
+
+    fn deref(&self) -> &Client {
+        &self.0
+    }
+}
+
+impl Admin {
+    /// A client that connects when it is first used. Call this inside a tokio runtime.
+    pub fn new(config: impl Into<Config>) -> Result<Self, Error> {
+        Client::new(config).map(Self)
+    }
+
+    /// Applies mutations in order, all or none.
+    pub async fn write(&self, mutations: impl IntoIterator<Item = Mutation>) -> Result<WriteResult, Error> {
+        self.write_with(mutations, WriteOptions::default()).await
+    }
+
+    /// As [`write`](Self::write), with options.
+    pub async fn write_with(
+        &self,
+        mutations: impl IntoIterator<Item = Mutation>,
+        options: WriteOptions,
+    ) -> Result<WriteResult, Error> {
+        let parts: Arc<[_]> =
+            in_parts(mutations.into_iter().map(IntoProto::<v1::Mutation>::into_proto)).collect();
+        self.send(options, |mut service, realm, options| {
+            let parts = parts.clone();
+            async move {
+                if let [(mutations, _)] = &*parts {
+                    let reply = service
+                        .write(v1::WriteRequest { realm, options, mutations: mutations.clone() })
+                        .await?;
+                    return Ok(reply.into_inner().result);
+                }
+                let request = move |(mutations, is_last)| v1::StreamWriteRequest {
+                    realm: realm.clone(),
+                    options: options.clone(),
+                    mutations,
+                    is_last,
+                };
+                Ok(service.stream_write(stream_of(parts, request)).await?.into_inner().result)
+            }
+        })
+        .await
+    }
+
+    /// Makes the realm hold what a document says, as one write.
+    pub async fn apply(&self, mut document: Document, options: WriteOptions) -> Result<WriteResult, Error> {
+        let records = std::mem::take(&mut document.records).into_iter();
+        let parts: Arc<[_]> = in_parts(records.map(IntoProto::<v1::Record>::into_proto)).collect();
+        let head =
+            v1::ApplyRequest { settings: document.settings.clone().into_proto(), ..document.into_proto() };
+        self.send(options, |mut service, realm, options| {
+            let head = v1::ApplyRequest { realm, options, ..head.clone() };
+            let requests = stream_of(parts.clone(), move |(records, is_last)| v1::ApplyRequest {
+                records,
+                is_last,
+                ..head.clone()
+            });
+            async move { Ok(service.apply(requests).await?.into_inner().result) }
+        })
+        .await
+    }
+
+    /// Restores an earlier revision's policy as a new revision.
+    pub async fn rollback(&self, revision: u64, options: WriteOptions) -> Result<WriteResult, Error> {
+        self.send(options, |mut service, realm, options| async move {
+            Ok(service
+                .rollback(v1::RollbackRequest { realm, options, revision: Some(revision) })
+                .await?
+                .into_inner()
+                .result)
+        })
+        .await
+    }
+
+    async fn send<F>(
+        &self,
+        mut options: WriteOptions,
+        send: impl Fn(AdminServiceClient<Transport>, String, Option<v1::WriteOptions>) -> F,
+    ) -> Result<WriteResult, Error>
+    where
+        F: Future<Output = Result<Option<v1::WriteResult>, Status>>,
+    {
+        if options.request_id.is_empty() {
+            options.request_id = unique_id();
+        }
+        let is_in_doubt = &AtomicBool::new(false);
+        let attempt = |transport| {
+            let service = AdminServiceClient::new(transport).max_decoding_message_size(REPLY_BYTES);
+            let reply = send(service, self.connection.realm(), options.clone().into_proto());
+            async move {
+                reply.await.map(Response::new).inspect_err(|status| {
+                    _ = is_in_doubt.fetch_or(may_have_landed(status), Ordering::Relaxed)
+                })
+            }
+        };
+        match self.connection.call(attempt).await {
+            Ok(result) => receive(result),
+            Err(error) if is_in_doubt.load(Ordering::Relaxed) && !options.dry_run => {
+                Err(Error::OutcomeUnknown { request_id: options.request_id, cause: error.to_string() })
+            }
+            Err(error) => Err(error),
+        }
+    }
+}
+
+/// Keyed from the operating system's randomness, so that processes started together differ.
+fn unique_id() -> String {
+    use std::hash::{BuildHasher, RandomState};
+    format!("{:016x}{:016x}", RandomState::new().hash_one(0), RandomState::new().hash_one(1))
+}
+
+/// Copies each part only as it is sent, since a failover needs them again.
+pub(crate) fn stream_of<T, R>(
+    parts: Arc<[T]>,
+    request: impl Fn(T) -> R + Send + 'static,
+) -> std::pin::Pin<Box<dyn tokio_stream::Stream<Item = R> + Send>>
+where
+    T: Clone + Send + Sync + 'static,
+{
+    Box::pin(tokio_stream::iter((0..parts.len()).map(move |index| request(parts[index].clone()))))
+}

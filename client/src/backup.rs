@@ -1,0 +1,59 @@
+//! Backup and restore of all realms.
+
+use std::fmt::Display;
+use std::path::Path;
+use std::sync::Arc;
+
+use gacl_proto::v1::{self, realm_service_client::RealmServiceClient};
+
+use crate::admin::stream_of;
+use crate::client::call;
+use crate::framed::{self, FramedWriter};
+use crate::{Admin, Error};
+
+const FIRST_LINE: &str = "gacl backup 1\n";
+
+impl Admin {
+    /// Writes every realm's current policy, as of one instant, to a checksummed file. Returns the
+    /// realms' names. History is not included. This blocks on the file.
+    pub async fn backup(&self, path: impl AsRef<Path>) -> Result<Vec<String>, Error> {
+        let failed = |error| unusable("write", path.as_ref(), error);
+        let mut parts = call!(self.connection, RealmServiceClient.backup, v1::BackupRequest {})?;
+        let mut file = FramedWriter::create(path.as_ref(), &[], FIRST_LINE).map_err(failed)?;
+        let mut realms = Vec::new();
+        loop {
+            let part = self
+                .connection
+                .next(&mut parts)
+                .await?
+                .part
+                .ok_or_else(|| Error::bad_reply("a part is empty"))?;
+            Error::require_feature_level(part.feature_level)?;
+            file.push(&part).map_err(failed)?;
+            realms.push(part.realm);
+            realms.dedup();
+            if part.is_last {
+                return file.finish().map(|()| realms).map_err(failed);
+            }
+        }
+    }
+
+    /// Puts back the realms of a backup, all or none, and returns their names. Without `replace`,
+    /// none of them may have been written to. Other realms stay as they are. This blocks on the file.
+    pub async fn restore(&self, path: impl AsRef<Path>, replace: bool) -> Result<Vec<String>, Error> {
+        let bytes = std::fs::read(&path).map_err(|error| unusable("read", path.as_ref(), error))?;
+        let parts: Result<Arc<[_]>, String> = framed::read(&bytes, FIRST_LINE).and_then(Iterator::collect);
+        let parts = parts.map_err(|error| unusable("read", path.as_ref(), error))?;
+        parts.iter().try_for_each(|part| Error::require_feature_level(part.feature_level))?;
+        let send = |transport| {
+            let requests =
+                stream_of(parts.clone(), move |part| v1::RestoreRequest { part: Some(part), replace });
+            async move { RealmServiceClient::new(transport).restore(requests).await }
+        };
+        Ok(self.connection.call(send).await?.realms)
+    }
+}
+
+fn unusable(verb: &str, path: &Path, error: impl Display) -> Error {
+    Error::Config(format!("cannot {verb} the backup {}: {error}", path.display()))
+}

@@ -1,0 +1,128 @@
+//! The channels to the endpoints, and failing over between them.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use tonic::metadata::AsciiMetadataValue;
+use tonic::service::Interceptor;
+use tonic::service::interceptor::InterceptedService;
+use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint, Identity};
+use tonic::{Request, Response, Status};
+
+use crate::error::is_transient;
+use crate::{Config, Error};
+
+pub(crate) type Transport = InterceptedService<Channel, Bearer>;
+
+/// Replies are bounded by the server, but may be larger than gRPC's usual 4 MiB.
+pub(crate) const REPLY_BYTES: usize = 64 << 20;
+
+#[derive(Clone)]
+pub(crate) struct Bearer(Option<AsciiMetadataValue>);
+
+impl Interceptor for Bearer {
+    fn call(&mut self, mut request: Request<()>) -> Result<Request<()>, Status> {
+        if let Some(value) = &self.0 {
+            request.metadata_mut().insert("authorization", value.clone());
+        }
+        Ok(request)
+    }
+}
+
+#[derive(Clone)]
+pub(crate) struct Connection(Arc<Inner>);
+
+struct Inner {
+    config: Config,
+    transports: Vec<Transport>,
+    current: AtomicUsize,
+}
+
+impl Connection {
+    /// Connects to nothing yet.
+    pub(crate) fn new(config: Config) -> Result<Self, Error> {
+        let transports =
+            config.endpoints.iter().map(|url| transport(url, &config)).collect::<Result<_, _>>()?;
+        Ok(Self(Arc::new(Inner { config, transports, current: AtomicUsize::new(0) })))
+    }
+
+    pub(crate) fn config(&self) -> &Config {
+        &self.0.config
+    }
+
+    pub(crate) fn realm(&self) -> String {
+        self.0.config.realm.clone()
+    }
+
+    /// Tries each endpoint in turn, from the last one that answered.
+    pub(crate) async fn call<T, F>(&self, send: impl Fn(Transport) -> F) -> Result<T, Error>
+    where
+        F: Future<Output = Result<Response<T>, Status>>,
+    {
+        let Inner { config, transports, current } = &*self.0;
+        let first = current.load(Ordering::Relaxed);
+        let mut failures = Vec::new();
+        for index in (first..transports.len()).chain(0..first) {
+            match send(transports[index].clone()).await {
+                Ok(response) => {
+                    current.store(index, Ordering::Relaxed);
+                    return Ok(response.into_inner());
+                }
+                Err(status) if is_transient(&status) => {
+                    failures.push(Error::from_status(&status, &config.endpoints[index]).to_string())
+                }
+                Err(status) => return Err(Error::from_status(&status, &config.endpoints[index])),
+            }
+        }
+        Err(Error::Unavailable(failures.join("; ")))
+    }
+
+    /// The next message of a stream that marks its last one, and so must not end by itself.
+    pub(crate) async fn next<T>(&self, stream: &mut tonic::Streaming<T>) -> Result<T, Error> {
+        let endpoint = &self.0.config.endpoints[self.0.current.load(Ordering::Relaxed)];
+        let message = stream.message().await.map_err(|status| Error::from_status(&status, endpoint))?;
+        message.ok_or_else(|| Error::Unavailable(format!("{endpoint}: the reply was cut off")))
+    }
+}
+
+pub(crate) fn transport(url: &str, config: &Config) -> Result<Transport, Error> {
+    let unusable = |error: &dyn std::error::Error| {
+        Error::Config(format!("cannot use the server address {url:?}: {}", error.source().unwrap_or(error)))
+    };
+    let has_tls_settings = config.ca_certificate.is_some() || config.identity.is_some();
+    let scheme = ["https://", "http://", "unix:"].into_iter().find(|scheme| url.starts_with(scheme));
+    if scheme.is_none() || (has_tls_settings && scheme != Some("https://")) {
+        let wanted = if has_tls_settings {
+            "https://, since certificates are given"
+        } else {
+            "http://, https:// or unix:"
+        };
+        return Err(Error::Config(format!("the server address {url:?} must start with {wanted}")));
+    }
+    let mut endpoint = Endpoint::from_shared(url.to_owned())
+        .map_err(|error| unusable(&error))?
+        .connect_timeout(config.connect_timeout)
+        .http2_keep_alive_interval(config.silence_timeout)
+        .keep_alive_timeout(config.silence_timeout);
+    if scheme == Some("https://") {
+        let mut tls = ClientTlsConfig::new().timeout(config.connect_timeout);
+        tls = match &config.ca_certificate {
+            Some(pem) => tls.ca_certificate(Certificate::from_pem(pem)),
+            None => tls.with_native_roots(),
+        };
+        if let Some((certificate, key)) = &config.identity {
+            tls = tls.identity(Identity::from_pem(certificate, key));
+        }
+        endpoint = endpoint.tls_config(tls).map_err(|error| unusable(&error))?;
+    }
+    Ok(InterceptedService::new(endpoint.connect_lazy(), bearer(config.token.as_deref())?))
+}
+
+fn bearer(token: Option<&str>) -> Result<Bearer, Error> {
+    let Some(token) = token else { return Ok(Bearer(None)) };
+    let value = format!("Bearer {}", token.trim()).parse::<AsciiMetadataValue>();
+    let mut value =
+        value.map_err(|_| Error::Config("the token has characters that no token has".to_owned()))?;
+    value.set_sensitive(true);
+    Ok(Bearer(Some(value)))
+}

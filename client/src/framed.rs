@@ -1,0 +1,83 @@
+//! The format of backups and cache files: a first line that names the format and its version,
+//! length-delimited `BackupPart` messages, and a CRC-32 of all that.
+
+use std::fs::{File, OpenOptions};
+use std::io::{self, BufWriter, Write};
+use std::path::{Path, PathBuf};
+
+use gacl_proto::v1::BackupPart;
+use prost::Message;
+
+/// Writes beside the target, which is replaced only by a whole file.
+pub(crate) struct FramedWriter {
+    file: BufWriter<File>,
+    checksum: crc32fast::Hasher,
+    temporary: PathBuf,
+    target: PathBuf,
+}
+
+impl FramedWriter {
+    /// `prefix` goes in front, outside the checksum.
+    pub(crate) fn create(target: &Path, prefix: &[u8], first_line: &str) -> io::Result<Self> {
+        if target.metadata().is_ok_and(|metadata| !metadata.is_file()) {
+            return Err(io::Error::other("it is not a regular file"));
+        }
+        let mut temporary = target.as_os_str().to_owned();
+        temporary.push(format!(".{:08x}.tmp", fastrand::u32(..)));
+        let mut options = OpenOptions::new();
+        #[cfg(unix)]
+        std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
+        let file = BufWriter::new(options.write(true).create_new(true).open(&temporary)?);
+        let mut writer =
+            Self { file, checksum: Default::default(), temporary: temporary.into(), target: target.into() };
+        writer.file.write_all(prefix)?;
+        writer.write(first_line.as_bytes())?;
+        Ok(writer)
+    }
+
+    fn write(&mut self, bytes: &[u8]) -> io::Result<()> {
+        self.checksum.update(bytes);
+        self.file.write_all(bytes)
+    }
+
+    pub(crate) fn push(&mut self, part: &BackupPart) -> io::Result<()> {
+        self.write(&part.encode_length_delimited_to_vec())
+    }
+
+    pub(crate) fn finish(mut self) -> io::Result<()> {
+        self.file.write_all(&self.checksum.clone().finalize().to_le_bytes())?;
+        self.file.flush()?;
+        self.file.get_ref().sync_all()?;
+        std::fs::rename(&self.temporary, &self.target)?;
+        #[cfg(unix)]
+        File::open(self.target.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new(".")))?
+            .sync_all()?;
+        Ok(())
+    }
+}
+
+impl Drop for FramedWriter {
+    fn drop(&mut self) {
+        let _ = std::fs::remove_file(&self.temporary);
+    }
+}
+
+/// The parts of a file whose checksum holds.
+pub(crate) fn read<'a>(
+    bytes: &'a [u8],
+    first_line: &str,
+) -> Result<impl Iterator<Item = Result<BackupPart, String>> + 'a, String> {
+    if !bytes.starts_with(first_line.as_bytes()) {
+        return Err(format!("it does not start with {:?}", first_line.trim_end()));
+    }
+    let whole = bytes
+        .split_last_chunk()
+        .filter(|(content, checksum)| crc32fast::hash(content) == u32::from_le_bytes(**checksum));
+    let mut rest = whole
+        .and_then(|(content, _)| content.get(first_line.len()..))
+        .ok_or("its checksum is wrong, so it is damaged or cut off")?;
+    Ok(std::iter::from_fn(move || {
+        (!rest.is_empty())
+            .then(|| BackupPart::decode_length_delimited(&mut rest).map_err(|error| error.to_string()))
+    }))
+}

@@ -1,0 +1,169 @@
+//! Turns one stream's messages into whole revisions, and refuses any that is out of place.
+
+use gacl_engine::{Change, Draft, Policy};
+use gacl_proto::v1::{Position, WatchEvent, WatchResponse};
+
+use super::clock::{self, Micros, StreamClock};
+use super::shared::Shared;
+use crate::Error;
+use crate::client::receive;
+
+pub(super) struct Assembler<'a> {
+    shared: &'a Shared,
+    clock: StreamClock,
+    partial: Option<Partial>,
+}
+
+/// An event that is not yet whole. It is built aside, and dropped if the stream breaks.
+struct Partial {
+    event: WatchEvent,
+    position: Position,
+    next_part: u32,
+    draft: Draft,
+    /// Kept only if someone listens.
+    changes: Option<Vec<Change>>,
+}
+
+impl<'a> Assembler<'a> {
+    pub(super) fn new(shared: &'a Shared) -> Self {
+        Self { shared, clock: StreamClock::starting_at(clock::now()), partial: None }
+    }
+
+    pub(super) fn position(&self) -> Option<Position> {
+        let current = self.shared.current.load();
+        current.tag.map(|tag| Position { revision: current.policy.revision(), tag })
+    }
+
+    /// Returns whether the server vouched for what the replica now holds.
+    pub(super) fn accept(&mut self, message: WatchResponse) -> Result<bool, Error> {
+        Error::require_feature_level(message.feature_level)?;
+        let (event, position) =
+            (message.event(), message.position.ok_or_else(|| Error::bad_reply("it has no position"))?);
+        let sent_at = self.clock.sent_at(message.sent_at_millis, clock::now());
+        let fresh_at = message.staleness_millis.map(|millis| {
+            sent_at.saturating_sub(Micros::try_from(millis).unwrap_or(Micros::MAX).saturating_mul(1000))
+        });
+        let held = self.position();
+        let mut partial = match (self.partial.take(), event, message.part) {
+            (Some(partial), _, part)
+                if (partial.event, partial.position, partial.next_part) == (event, position, part) =>
+            {
+                partial
+            }
+            (None, WatchEvent::Heartbeat, 0) if held == Some(position) => {
+                self.shared.confirm(fresh_at);
+                return Ok(fresh_at.is_some());
+            }
+            (None, WatchEvent::Snapshot, 0) => {
+                Partial { event, position, next_part: 0, draft: Policy::default().draft(), changes: None }
+            }
+            (None, WatchEvent::Update, 0)
+                if held.and_then(|held| held.revision.checked_add(1)) == Some(position.revision) =>
+            {
+                let changes = self.shared.has_subscribers().then(Vec::new);
+                Partial {
+                    event,
+                    position,
+                    next_part: 0,
+                    draft: self.shared.current.load().policy.draft(),
+                    changes,
+                }
+            }
+            (.., part) => {
+                return Err(Error::bad_reply(format!(
+                    "part {part} of {event:?} {} is out of order",
+                    position.revision
+                )));
+            }
+        };
+        for change in message.changes {
+            let change: Change = receive(change)?;
+            partial.changes.iter_mut().for_each(|changes| changes.push(change.clone()));
+            partial.draft.apply(change).map_err(Error::bad_reply)?;
+        }
+        if !message.is_last {
+            self.partial = Some(Partial { next_part: partial.next_part + 1, ..partial });
+            return Ok(false);
+        }
+        let policy = partial.draft.finish(position.revision).map_err(Error::bad_reply)?;
+        self.shared.publish(policy, position.tag, partial.changes, fresh_at);
+        Ok(fresh_at.is_some())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::time::Duration;
+
+    use gacl_engine::{Entity, Kind, Record};
+    use gacl_proto::IntoProto;
+
+    use super::*;
+
+    fn message(event: WatchEvent, revision: u64, part: u32, is_last: bool) -> WatchResponse {
+        let put = Change::Put(Record::Entity(Entity::subject(format!("s{revision}.{part}"))));
+        let position = Some(Position { revision, tag: revision });
+        WatchResponse {
+            feature_level: 1,
+            event: event.into(),
+            position,
+            changes: vec![put.into_proto()],
+            part,
+            is_last,
+            sent_at_millis: 0,
+            staleness_millis: Some(0),
+        }
+    }
+
+    fn synced() -> Shared {
+        let shared = Shared::new(Some(Duration::from_secs(60)));
+        Assembler::new(&shared).accept(message(WatchEvent::Snapshot, 5, 0, true)).unwrap();
+        shared
+    }
+
+    fn subjects(shared: &Shared) -> usize {
+        shared.current.load().policy.count(Kind::Subject)
+    }
+
+    #[test]
+    fn a_revision_takes_effect_only_when_whole() {
+        let shared = synced();
+        let mut assembler = Assembler::new(&shared);
+        assembler.accept(message(WatchEvent::Update, 6, 0, false)).unwrap();
+        assert_eq!(subjects(&shared), 1);
+        assembler.accept(message(WatchEvent::Update, 6, 1, true)).unwrap();
+        assert_eq!(subjects(&shared), 3);
+    }
+
+    #[test]
+    fn a_gap_a_repeat_a_lost_part_and_a_heartbeat_ahead_are_refused() {
+        let shared = synced();
+        for (event, revision, part) in [
+            (WatchEvent::Update, 7, 0),
+            (WatchEvent::Update, 5, 0),
+            (WatchEvent::Update, 6, 1),
+            (WatchEvent::Heartbeat, 6, 0),
+        ] {
+            assert!(Assembler::new(&shared).accept(message(event, revision, part, true)).is_err());
+        }
+        assert_eq!(subjects(&shared), 1);
+    }
+
+    #[test]
+    fn a_higher_feature_level_stops_the_replica() {
+        let shared = synced();
+        let newer = WatchResponse { feature_level: 2, ..message(WatchEvent::Update, 6, 0, true) };
+        shared.report(Assembler::new(&shared).accept(newer).unwrap_err());
+        shared.report(Error::Unavailable("a later failure does not hide it".into()));
+        assert!(shared.require_usable().unwrap_err().to_string().contains("needs feature level 2"));
+    }
+
+    #[test]
+    fn a_servers_own_staleness_counts_against_the_bound() {
+        let shared = Shared::new(Some(Duration::from_secs(60)));
+        let stale =
+            WatchResponse { staleness_millis: Some(61_000), ..message(WatchEvent::Snapshot, 5, 0, true) };
+        Assembler::new(&shared).accept(stale).unwrap();
+        assert!(matches!(shared.require_usable(), Err(Error::Stale { .. })));
+    }
+}

@@ -1,0 +1,124 @@
+//! The cache file, from which a replica can start while no server answers.
+//!
+//! It is a stamp and then one realm in the backup format. The stamp says when the policy was last
+//! known to be current, and is rewritten in place while nothing changes.
+
+use std::io::{self, Read, Seek, Write};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
+
+use gacl_engine::{Change, Policy, Record};
+use gacl_proto::{FEATURE_LEVEL, FromProto, IntoProto, in_parts, v1};
+use tokio::task::spawn_blocking;
+
+use super::clock;
+use super::shared::Shared;
+use crate::framed::{self, FramedWriter};
+
+const FIRST_LINE: &str = "gacl cache 1\n";
+const STAMP_BYTES: usize = 20;
+
+fn stamp(tag: u64, fresh_at_millis: u64) -> Vec<u8> {
+    let mut stamp = [tag.to_le_bytes(), fresh_at_millis.to_le_bytes()].concat();
+    stamp.extend(crc32fast::hash(&stamp).to_le_bytes());
+    stamp
+}
+
+fn wall_millis() -> u64 {
+    SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_millis() as u64
+}
+
+pub(super) async fn load(path: &Path, realm: &str, shared: &Shared) {
+    let (owned_path, realm) = (path.to_owned(), realm.to_owned());
+    let read = spawn_blocking(move || match std::fs::read(owned_path) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
+        bytes => decode(&bytes.map_err(|error| error.to_string())?, &realm).map(Some),
+    });
+    match read.await.unwrap_or_else(|error| Err(error.to_string())) {
+        Ok(Some((policy, tag, age))) => {
+            shared.publish(policy, tag, None, Some(clock::now().saturating_sub(clock::micros(age))))
+        }
+        Ok(None) => {}
+        Err(error) => tracing::warn!(?path, error, "the replica's cache file is ignored"),
+    }
+}
+
+fn decode(bytes: &[u8], realm: &str) -> Result<(Policy, u64, Duration), String> {
+    let (head, rest) = bytes.split_at_checked(STAMP_BYTES).ok_or("it is cut off")?;
+    let [tag, fresh_at] = [0, 8].map(|at| head[at..].first_chunk().copied().map_or(0, u64::from_le_bytes));
+    let (mut draft, mut revision) = (Policy::default().draft(), 0);
+    for part in framed::read(rest, FIRST_LINE)? {
+        let part = part?;
+        if head != stamp(part.tag, fresh_at) || part.realm != realm || part.feature_level > FEATURE_LEVEL {
+            return Err("it is damaged, of another realm, or of a newer version".to_owned());
+        }
+        revision = part.revision;
+        let mut records = part.records.into_iter();
+        records
+            .try_for_each(|record| draft.apply(Change::Put(Record::from_proto(record)?)))
+            .map_err(|error| error.to_string())?;
+    }
+    let age =
+        wall_millis().checked_sub(fresh_at).ok_or("it is dated in the future, so its age is unknown")?;
+    Ok((draft.finish(revision).map_err(|error| error.to_string())?, tag, Duration::from_millis(age)))
+}
+
+/// Saves once, and returns the task that goes on saving.
+pub(super) async fn keep(path: PathBuf, realm: String, shared: Arc<Shared>) -> impl Future<Output = ()> {
+    let longest = Duration::from_secs(10);
+    let interval =
+        shared.max_staleness.map_or(longest, |bound| (bound / 10).clamp(Duration::from_millis(100), longest));
+    let save_now = move |may_restamp| {
+        let (path, realm, shared) = (path.clone(), realm.clone(), shared.clone());
+        spawn_blocking(move || {
+            save(&path, &realm, &shared, may_restamp)
+                .inspect_err(|error| tracing::warn!(?path, %error, "cannot write the replica's cache file"))
+        })
+    };
+    // Whole at first, since the file that is there may be damaged behind a sound stamp.
+    let _ = save_now(false).await;
+    async move {
+        loop {
+            tokio::time::sleep(interval).await;
+            let _ = save_now(true).await;
+        }
+    }
+}
+
+fn save(path: &Path, realm: &str, shared: &Shared, may_restamp: bool) -> io::Result<()> {
+    if shared.is_distrusted() {
+        return if path.is_file() { std::fs::remove_file(path) } else { Ok(()) };
+    }
+    let fresh_at = wall_millis().saturating_sub(shared.staleness().as_millis() as u64 + 1);
+    let current = shared.current.load_full();
+    let (tag, revision) = (current.tag.unwrap_or_default(), current.policy.revision());
+    let stamp = stamp(tag, fresh_at);
+    if may_restamp && restamp(path, &stamp).unwrap_or(false) {
+        return Ok(());
+    }
+    let mut file = FramedWriter::create(path, &stamp, FIRST_LINE)?;
+    for (records, is_last) in in_parts(current.policy.records().map(IntoProto::into_proto)) {
+        file.push(&v1::BackupPart {
+            realm: realm.to_owned(),
+            revision,
+            tag,
+            records,
+            feature_level: FEATURE_LEVEL,
+            is_last,
+        })?;
+    }
+    file.finish()
+}
+
+/// Returns false if the file holds another revision.
+fn restamp(path: &Path, stamp: &[u8]) -> io::Result<bool> {
+    let mut file = std::fs::OpenOptions::new().read(true).write(true).open(path)?;
+    let mut tag = [0; 8];
+    file.read_exact(&mut tag)?;
+    if !stamp.starts_with(&tag) {
+        return Ok(false);
+    }
+    file.rewind()?;
+    file.write_all(stamp).map(|()| true)
+}

@@ -1,0 +1,112 @@
+//! The replica's task: watch one endpoint until that fails, then back off and try the next.
+
+use std::convert::Infallible;
+use std::sync::Arc;
+use std::time::Duration;
+
+use gacl_proto::v1::{WatchRequest, watch_service_client::WatchServiceClient};
+use tokio::sync::oneshot;
+use tokio::time::{Instant, sleep, timeout};
+
+use super::assembler::Assembler;
+use super::shared::Shared;
+use crate::connection::transport;
+use crate::{Config, Error};
+
+const FIRST_BACKOFF: Duration = Duration::from_millis(20);
+const LONGEST_BACKOFF: Duration = Duration::from_secs(2);
+/// A server that is this stale has lost its own source, so another one is worth a try.
+const SERVER_STALENESS: Duration = Duration::from_secs(10);
+
+struct Follower {
+    config: Config,
+    shared: Arc<Shared>,
+    /// Until `Replica::connect` has returned.
+    started: Option<oneshot::Sender<Result<(), Error>>>,
+    /// Attempts since a server last vouched for the policy.
+    failures: usize,
+}
+
+pub(super) async fn run(config: Config, shared: Arc<Shared>, started: oneshot::Sender<Result<(), Error>>) {
+    let (endpoints, since) = (config.endpoints.clone(), Instant::now());
+    let mut follower = Follower { config, shared, started: Some(started), failures: 0 };
+    for endpoint in endpoints.iter().cycle() {
+        let Err(error) = follower.watch(endpoint).await;
+        follower.failures += 1;
+        follower.shared.report(error.clone());
+        let (rounds, is_round_over) =
+            (follower.failures / endpoints.len(), follower.failures.is_multiple_of(endpoints.len()));
+        if follower.started.is_none() {
+            if follower.failures == 1 {
+                tracing::warn!(realm = follower.config.realm, error = ?error.to_string(), "the replica lost its server, and is reconnecting");
+            }
+        } else if is_round_over || matches!(error, Error::Config(_)) {
+            let is_transient = matches!(error, Error::Unavailable(_));
+            if is_transient && follower.shared.require_usable().is_ok() {
+                tracing::warn!(error = ?error.to_string(), "no server answers, so the replica starts from its cache");
+                follower.start(Ok(()));
+            } else if !is_transient || since.elapsed() >= follower.config.connect_timeout {
+                return follower.start(Err(error));
+            }
+        }
+        if is_round_over {
+            let backoff = LONGEST_BACKOFF.min(FIRST_BACKOFF * (1 << rounds.min(10)));
+            sleep(backoff.mul_f64(0.5 + fastrand::f64() / 2.0)).await;
+        }
+    }
+}
+
+impl Follower {
+    fn start(&mut self, result: Result<(), Error>) {
+        if let Some(started) = self.started.take() {
+            let _ = started.send(result);
+        }
+    }
+
+    async fn watch(&mut self, endpoint: &str) -> Result<Infallible, Error> {
+        let (shared, silence) = (self.shared.clone(), self.config.silence_timeout);
+        let bound = shared.max_staleness.unwrap_or(Duration::MAX);
+        let unavailable = |why: &str| Error::Unavailable(format!("{endpoint}: {why}"));
+        let mut assembler = Assembler::new(&shared);
+        let request = WatchRequest {
+            realm: self.config.realm.clone(),
+            after: assembler.position(),
+            heartbeat_millis: (silence.min(bound) / 5).as_millis().clamp(1, 1000) as u32,
+        };
+        // A new connection each time, since the old one may be the one that went silent.
+        let mut service = WatchServiceClient::new(transport(endpoint, &self.config)?);
+        let reply = timeout(self.config.connect_timeout.max(silence), service.watch(request))
+            .await
+            .map_err(|_| unavailable("it does not answer"))?;
+        let mut stream = reply.map_err(|status| Error::from_status(&status, endpoint))?.into_inner();
+        loop {
+            let message = timeout(silence, stream.message())
+                .await
+                .map_err(|_| unavailable("the connection went silent"))?;
+            let message = message
+                .map_err(|status| Error::from_status(&status, endpoint))?
+                .ok_or_else(|| unavailable("the stream ended"))?;
+            let server_staleness = Duration::from_millis(message.staleness_millis.unwrap_or(0));
+            let is_large = message.changes.len() > 100;
+            if assembler.accept(message)? {
+                let has_choice = self.config.endpoints.len() > 1;
+                let is_stuck = self.started.is_some() && server_staleness >= bound;
+                if shared.require_usable().is_ok() {
+                    self.start(Ok(()));
+                }
+                if is_stuck || (has_choice && server_staleness > SERVER_STALENESS.min(bound / 2)) {
+                    return Err(unavailable(&format!(
+                        "it was last known to be current {server_staleness:.1?} ago"
+                    )));
+                }
+                if std::mem::take(&mut self.failures) > 0 {
+                    tracing::info!(realm = self.config.realm, endpoint, "the replica is in sync");
+                }
+            }
+            // This task shares the application's runtime.
+            if is_large {
+                tokio::task::yield_now().await;
+            }
+        }
+    }
+}

@@ -1,0 +1,48 @@
+//! The gRPC API of gacl: generated messages, clients and servers, and their conversions to the
+//! engine's types.
+
+mod convert;
+mod messages;
+mod status;
+
+pub use convert::{FromProto, IntoProto};
+pub use status::{from_status, is_realm_not_found, realm_not_found, to_status};
+
+/// The package `gacl.v1`.
+#[allow(missing_docs, clippy::all, reason = "generated")]
+pub mod v1 {
+    tonic::include_proto!("gacl.v1");
+}
+
+/// The encoded `FileDescriptorSet` of `gacl.v1` and its imports.
+pub const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descriptors.bin"));
+
+/// What this build understands of policies. It rises with each field that can restrict a rule.
+pub const FEATURE_LEVEL: u32 = 1;
+
+/// The realm that an empty name means.
+pub const DEFAULT_REALM: &str = "default";
+
+/// Cuts messages into parts for a stream, and marks the last. There is always at least one.
+///
+/// A part is at most 256 KiB or holds a single message, which keeps it under 1 MiB.
+pub fn in_parts<M: prost::Message>(
+    messages: impl IntoIterator<Item = M>,
+) -> impl Iterator<Item = (Vec<M>, bool)> {
+    const PART_BYTES: usize = 256 * 1024;
+    let mut messages = messages.into_iter().map(|message| (message.encoded_len() + 4, message)).peekable();
+    let mut is_done = false;
+    std::iter::from_fn(move || {
+        if is_done {
+            return None;
+        }
+        let (mut part, mut bytes) = (Vec::new(), 0);
+        while let Some((len, message)) = messages.next_if(|(len, _)| bytes == 0 || bytes + len <= PART_BYTES)
+        {
+            bytes += len;
+            part.push(message);
+        }
+        is_done = messages.peek().is_none();
+        Some((part, is_done))
+    })
+}
