@@ -59,6 +59,8 @@ setters!(EntityQuery {
     set include_hidden(include_hidden: bool);
     /// Sets the page size.
     set page_size(page_size: u32);
+    /// Goes on from an earlier page.
+    into page_token(page_token: String);
 });
 
 /// Which rules to list, oldest first. All the filters that are set must hold.
@@ -107,6 +109,8 @@ setters!(RuleQuery {
     set inherited(inherited: bool);
     /// Sets the page size.
     set page_size(page_size: u32);
+    /// Goes on from an earlier page.
+    into page_token(page_token: String);
 });
 
 /// Which sections to list, in display order.
@@ -131,6 +135,11 @@ impl SectionQuery {
         Self { kind, ..Self::default() }
     }
 }
+
+setters!(SectionQuery {
+    /// Goes on from an earlier page.
+    into page_token(page_token: String);
+});
 
 impl Policy {
     /// Lists subjects, actions, resources and groups.

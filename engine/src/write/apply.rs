@@ -92,9 +92,7 @@ impl Writer<'_> {
         // Entities first, so that anything may refer to one that comes later.
         for (index, record) in records() {
             match record {
-                Record::Entity(_) => {
-                    drop(faults.keep(self.put_unless_held(record).within(at(index, record))))
-                }
+                Record::Entity(_) => _ = faults.keep(self.put_unless_held(record).within(at(index, record))),
                 Record::Settings(given) => settings = given.clone(),
                 _ => {}
             }

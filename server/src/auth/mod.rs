@@ -1,0 +1,103 @@
+//! Who is calling, and what they may do.
+
+mod entry;
+mod tokens;
+
+use std::sync::Arc;
+
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use tokio_util::sync::CancellationToken;
+use tonic::Status;
+
+pub use entry::{Scope, TokenEntry};
+pub(crate) use entry::{hex, random_bytes};
+pub(crate) use tokens::Tokens;
+
+/// The holder of one token, or anyone on an open server.
+pub(crate) struct Caller {
+    /// `None` on an open server.
+    entry: Option<TokenEntry>,
+    /// Fires when the token's line is removed or changed.
+    pub(crate) revoked: CancellationToken,
+    streams: Arc<Semaphore>,
+    uploads: Arc<Semaphore>,
+}
+
+impl Caller {
+    /// Each is held in memory until it is whole.
+    const MOST_UPLOADS: usize = 8;
+
+    fn new(entry: Option<TokenEntry>, max_streams: usize) -> Arc<Self> {
+        Arc::new(Self {
+            entry,
+            revoked: CancellationToken::new(),
+            streams: Arc::new(Semaphore::new(max_streams.min(Semaphore::MAX_PERMITS))),
+            uploads: Arc::new(Semaphore::new(Self::MOST_UPLOADS)),
+        })
+    }
+
+    /// The server itself.
+    pub(crate) fn unrestricted() -> Arc<Self> {
+        Self::new(None, 1)
+    }
+
+    pub(crate) fn name(&self) -> &str {
+        self.entry.as_ref().map_or("", |entry| &entry.name)
+    }
+
+    pub(crate) fn has_scope(&self, scope: Scope) -> bool {
+        self.entry.as_ref().is_none_or(|entry| entry.scopes.iter().any(|held| held.includes(scope)))
+    }
+
+    /// The realm `*` asks for all of them.
+    pub(crate) fn may(&self, scope: Scope, realm: &str) -> bool {
+        self.has_scope(scope)
+            && self
+                .entry
+                .as_ref()
+                .is_none_or(|entry| entry.realms.iter().any(|held| held == "*" || held == realm))
+    }
+
+    pub(crate) fn require_scope(&self, scope: Scope) -> Result<(), Status> {
+        if self.revoked.is_cancelled() {
+            return Err(Self::revocation());
+        }
+        if !self.has_scope(scope) {
+            return Err(Status::permission_denied(format!(
+                "the token {:?} lacks the scope {scope}",
+                self.name()
+            )));
+        }
+        Ok(())
+    }
+
+    pub(crate) fn require(&self, scope: Scope, realm: &str) -> Result<(), Status> {
+        self.require_scope(scope)?;
+        if !self.may(scope, realm) {
+            let realm = if realm == "*" { "all realms".to_owned() } else { format!("the realm {realm:?}") };
+            return Err(Status::permission_denied(format!("the token {:?} is not for {realm}", self.name())));
+        }
+        Ok(())
+    }
+
+    pub(crate) fn revocation() -> Status {
+        Status::unauthenticated("the token has been removed or changed")
+    }
+
+    pub(crate) fn open_stream(&self) -> Result<OwnedSemaphorePermit, Status> {
+        let permit = self.streams.clone().try_acquire_owned();
+        permit.map_err(|_| {
+            Status::resource_exhausted("this caller holds as many streams as --max-streams allows")
+        })
+    }
+
+    pub(crate) fn open_upload(&self) -> Result<OwnedSemaphorePermit, Status> {
+        let permit = self.uploads.clone().try_acquire_owned();
+        permit.map_err(|_| {
+            Status::resource_exhausted(format!(
+                "a caller may stream at most {} writes at once",
+                Self::MOST_UPLOADS
+            ))
+        })
+    }
+}

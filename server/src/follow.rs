@@ -1,0 +1,107 @@
+//! A follower: one replica of each upstream realm, published as this server's own.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use gacl_client::{Client, Config, Replica, Update};
+use tokio::sync::Notify;
+use tokio_util::task::AbortOnDropHandle;
+
+use crate::app::App;
+use crate::realm::{Freshness, Journal, Realm, State};
+use crate::store::{Entry, Header, encode_changes};
+
+const LIST_INTERVAL: Duration = Duration::from_millis(500);
+const FRESHNESS_INTERVAL: Duration = Duration::from_millis(50);
+
+/// Keeps a task for each realm that the upstream lists.
+pub(crate) async fn run(app: Arc<App>, upstream: Config, client: Client, list_now: Arc<Notify>) {
+    let upstream = upstream.max_staleness(app.max_staleness);
+    let mut tasks: BTreeMap<String, AbortOnDropHandle<()>> = BTreeMap::new();
+    let mut was_reachable = true;
+    loop {
+        let asked_at = Instant::now();
+        match client.list_realms().await {
+            Ok(listed) => {
+                was_reachable = true;
+                for realm in &listed {
+                    let follow = || {
+                        tokio::spawn(follow_realm(
+                            app.clone(),
+                            upstream.clone().realm(&realm.name),
+                            realm.name.clone(),
+                        ))
+                    };
+                    if tasks.get(&realm.name).is_none_or(AbortOnDropHandle::is_finished) {
+                        tasks.insert(realm.name.clone(), AbortOnDropHandle::new(follow()));
+                    }
+                }
+                if listed.iter().all(|realm| app.realms.get(&realm.name).is_some()) {
+                    app.freshness.confirm(Some(asked_at));
+                }
+                tasks.retain(|_, task| !task.is_finished());
+            }
+            Err(error) if std::mem::take(&mut was_reachable) => {
+                tracing::warn!(error = error.to_string(), "cannot list the upstream's realms")
+            }
+            Err(_) => {}
+        }
+        let _ = tokio::time::timeout(LIST_INTERVAL.min(app.max_staleness / 5), list_now.notified()).await;
+    }
+}
+
+/// Returns when the realm is gone, or cannot be followed.
+async fn follow_realm(app: Arc<App>, config: Config, name: String) {
+    let replica = match Replica::connect(config).await {
+        Ok(replica) => replica,
+        Err(error) => {
+            return tracing::warn!(realm = name, error = error.to_string(), "cannot follow a realm");
+        }
+    };
+    let mut updates = replica.updates();
+    let mut ticks = tokio::time::interval(FRESHNESS_INTERVAL);
+    loop {
+        tokio::select! {
+            Some(update) = updates.next() => publish(&app, &name, &update),
+            _ = ticks.tick() => {
+                if let Err(gacl_client::Error::RealmNotFound(_) | gacl_client::Error::TooOld(_)) = replica.policy() {
+                    return app.realms.set(&name, None);
+                }
+                // A heartbeat is no update, so the replica's freshness is copied while this is level with it.
+                if let (Some(latest), Some(realm)) = (replica.updates().next().await, app.realms.get(&name))
+                    && realm.state.load().tag == latest.tag()
+                {
+                    confirm(&realm, &latest);
+                }
+            }
+        }
+    }
+}
+
+fn confirm(realm: &Realm, update: &Update) {
+    realm.freshness.confirm(Instant::now().checked_sub(update.staleness()));
+}
+
+fn publish(app: &App, name: &str, update: &Update) {
+    let state = Arc::new(State { policy: update.policy().clone(), tag: update.tag() });
+    if let (Some(changes), Some(realm)) = (update.changes(), app.realms.get(name)) {
+        let header = Header {
+            revision: state.policy.revision(),
+            tag: state.tag,
+            parent_tag: realm.state.load().tag,
+            ..Header::default()
+        };
+        realm.publish(
+            state,
+            vec![Entry { header, changes: encode_changes(changes.iter().cloned()), ..Entry::default() }],
+            u64::MAX,
+        );
+        confirm(&realm, update);
+    } else {
+        let realm =
+            Realm::new(0, name.to_owned(), state, Journal::default(), Arc::new(Freshness::unconfirmed()));
+        confirm(&realm, update);
+        app.realms.set(name, Some(realm));
+    }
+}

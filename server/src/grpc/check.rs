@@ -1,0 +1,72 @@
+//! `CheckService`.
+
+use gacl_engine::{Check, Facts, Lookup, Name};
+use gacl_proto::v1::check_service_server::CheckService;
+use gacl_proto::{FromProto, IntoProto, to_status, v1};
+use tonic::{Request, Response, Status};
+
+use super::{Reply, Service, open, receive, receive_field};
+use crate::Scope;
+use crate::app::{App, View};
+use crate::auth::Caller;
+
+/// Without conditions, a batch of this many takes well under a millisecond.
+const MOST_CHECKS_INLINE: usize = 1000;
+
+#[tonic::async_trait]
+impl CheckService for Service {
+    async fn check(&self, request: Request<v1::CheckRequest>) -> Reply<v1::CheckResponse> {
+        let (caller, request) = open(request)?;
+        let view = self.0.view(&caller, Scope::Check, &request.realm, request.at_least).await?;
+        let facts: Option<Facts> = receive_field("facts", request.facts)?;
+        let check = Check::new(request.subject.as_deref(), &request.action)
+            .on(request.resource.as_deref())
+            .with(facts.as_ref());
+        Ok(Response::new(v1::CheckResponse { decision: self.0.check(&caller, &view, check)?.into_proto() }))
+    }
+
+    async fn batch_check(&self, request: Request<v1::BatchCheckRequest>) -> Reply<v1::BatchCheckResponse> {
+        let (caller, request) = open(request)?;
+        let view = self.0.view(&caller, Scope::Check, &request.realm, request.at_least).await?;
+        if request.checks.len() <= MOST_CHECKS_INLINE && !view.has_conditions() {
+            return decide_batch(&self.0, &caller, &view, request.checks).map(Response::new);
+        }
+        let app = self.0.clone();
+        self.0.slowly(move || decide_batch(&app, &caller, &view, request.checks)).await.map(Response::new)
+    }
+
+    async fn lookup(&self, request: Request<v1::LookupRequest>) -> Reply<v1::LookupResponse> {
+        let (caller, request) = open(request)?;
+        let view = self.0.view(&caller, Scope::Check, &request.realm, request.at_least).await?;
+        let lookup: Lookup = receive(request)?;
+        Ok(Response::new(self.0.ask(&view, move |policy| policy.lookup(&lookup)).await?.into_proto()))
+    }
+
+    async fn filter(&self, request: Request<v1::FilterRequest>) -> Reply<v1::FilterResponse> {
+        let (caller, mut request) = open(request)?;
+        let view = self.0.view(&caller, Scope::Check, &request.realm, request.at_least).await?;
+        let names: Vec<Name> = receive(std::mem::take(&mut request.names))?;
+        let lookup: Lookup = receive(request)?;
+        let names = self.0.ask(&view, move |policy| policy.filter(&lookup, &names)).await?;
+        Ok(Response::new(v1::FilterResponse { names: names.into_proto(), revision: view.revision() }))
+    }
+}
+
+fn decide_batch(
+    app: &App,
+    caller: &Caller,
+    view: &View,
+    mut checks: Vec<v1::Check>,
+) -> Result<v1::BatchCheckResponse, Status> {
+    let facts = checks.iter_mut().enumerate().map(|(index, check)| {
+        Option::<Facts>::from_proto(check.facts.take())
+            .map_err(|error| to_status(error.within(format_args!("checks[{index}].facts"))))
+    });
+    let facts = facts.collect::<Result<Vec<_>, _>>()?;
+    let checks = checks.iter().zip(&facts).map(|(check, facts)| {
+        Check::new(check.subject.as_deref(), &check.action).on(check.resource.as_deref()).with(facts.as_ref())
+    });
+    Ok(v1::BatchCheckResponse {
+        decisions: app.check_batch(caller, view, &checks.collect::<Vec<_>>())?.into_proto(),
+    })
+}

@@ -1,0 +1,120 @@
+//! Past revisions.
+
+use gacl_engine::{Change, Diff, Effort, Page, Policy, Revision, Timestamp, Written};
+use gacl_proto::to_status;
+use tonic::Status;
+
+use crate::app::{App, View};
+use crate::realm::{Realm, State};
+use crate::store::{Entry, Header, Store, decode_changes};
+
+impl App {
+    /// The realm's policy at a revision in its history; `None` is the view's own.
+    pub(crate) async fn policy_at(&self, view: &View, revision: Option<u64>) -> Result<Policy, Status> {
+        let Some(revision) = revision.filter(|revision| *revision != view.revision()) else {
+            return Ok(Policy::clone(view));
+        };
+        let (store, view) = (self.writer()?.store.clone(), view.clone());
+        self.slowly(move || {
+            rewind(&*store, &view.realm, &view.state, revision)?
+                .policy()
+                .draft()
+                .finish(revision)
+                .map_err(to_status)
+        })
+        .await
+    }
+
+    /// Costs by the changes since the older of the two, not by the size of the policy.
+    pub(crate) async fn diff(
+        &self,
+        view: &View,
+        from: Option<u64>,
+        to: Option<u64>,
+        effort: Effort,
+    ) -> Result<Diff, Status> {
+        let [from, to] = [from, to].map(|revision| revision.unwrap_or(view.revision()));
+        let (store, view) = (self.writer()?.store.clone(), view.clone());
+        self.slowly(move || {
+            let [from, to] = [from, to].map(|revision| rewind(&*store, &view.realm, &view.state, revision));
+            let (from, to) = (from?, to?);
+            Ok(from.policy().restore(from.undo().chain(to.changes())).map_err(to_status)?.diff(effort))
+        })
+        .await
+    }
+}
+
+/// The write that takes `state` back to `revision`. This blocks.
+pub(crate) fn rewind(
+    store: &dyn Store,
+    realm: &Realm,
+    state: &State,
+    revision: u64,
+) -> Result<Written, Status> {
+    let current = state.policy.revision();
+    let out_of_reach = || {
+        let oldest = realm.describe().oldest_revision;
+        Status::not_found(format!(
+            "revision {revision} is not in the history, which goes from {oldest} to {current}"
+        ))
+    };
+    if revision > current || revision < realm.describe().oldest_revision.min(current) {
+        return Err(out_of_reach());
+    }
+    let mut entries: Vec<Entry> = Vec::new();
+    while let Some(next) =
+        Some(entries.last().map_or(revision, |last| last.header.revision) + 1).filter(|next| *next <= current)
+    {
+        let more = store.entries(realm.id, next..=current)?;
+        if more.first().is_none_or(|first| first.header.revision != next) {
+            return Err(out_of_reach());
+        }
+        entries.extend(more);
+    }
+    let (mut position, mut undo) = (state.position(), Vec::new());
+    for entry in entries.into_iter().rev() {
+        if entry.header.position() != position {
+            return Err(out_of_reach());
+        }
+        position = entry.header.parent();
+        undo.push(entry.undo);
+    }
+    let mut failure = None;
+    let changes = undo
+        .into_iter()
+        .flat_map(decode_changes::<Change>)
+        .map_while(|change| change.map_err(|error| failure = Some(error)).ok());
+    let written = state.policy.restore(changes);
+    failure.map_or_else(|| written.map_err(to_status), |error| Err(error.into()))
+}
+
+/// Newest first. A token is the last revision listed.
+pub(crate) fn list(realm: &Realm, page_size: u32, page_token: &str) -> Result<Page<Revision>, Status> {
+    let before = if page_token.is_empty() { Ok(u64::MAX) } else { page_token.parse() };
+    let before = before
+        .map_err(|_| Status::invalid_argument("page_token: this is not a token from an earlier page"))?;
+    let journal = realm.journal();
+    let mut older = journal.headers().iter().rev().filter(|header| header.revision < before);
+    let mut page = Page::default();
+    page.revision = realm.state.load().policy.revision();
+    page.items = older
+        .by_ref()
+        .take(if page_size == 0 { 100 } else { page_size.min(500) as usize })
+        .map(describe)
+        .collect();
+    if let (Some(last), Some(_)) = (page.items.last(), older.next()) {
+        page.next_page_token = last.revision.to_string();
+    }
+    Ok(page)
+}
+
+fn describe(header: &Header) -> Revision {
+    let mut revision = Revision::default();
+    revision.revision = header.revision;
+    revision.time = Timestamp::from_millisecond(header.unix_millis).ok();
+    revision.caller.clone_from(&header.caller);
+    revision.acting_as.clone_from(&header.acting_as);
+    revision.message.clone_from(&header.message);
+    revision.change_count = header.change_count;
+    revision
+}

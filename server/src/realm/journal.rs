@@ -1,0 +1,127 @@
+//! The part of a realm's journal that is in memory: every header, and the newest changes.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use foldhash::HashMap;
+use gacl_proto::v1::Position;
+use prost::bytes::Bytes;
+
+use super::Next;
+use crate::store::{Entry, Header};
+
+const MOST_RECENT: usize = 8192;
+const MOST_RECENT_BYTES: usize = 8 << 20;
+
+#[derive(Clone, Copy)]
+pub(crate) struct Retention {
+    pub(crate) revisions: u64,
+    pub(crate) bytes: u64,
+}
+
+/// One revision's changes, shared by all watchers.
+pub(crate) struct Recent {
+    pub(crate) parent: Position,
+    pub(crate) position: Position,
+    pub(crate) changes: Bytes,
+}
+
+impl From<Entry> for Recent {
+    fn from(entry: Entry) -> Self {
+        Self { parent: entry.header.parent(), position: entry.header.position(), changes: entry.changes }
+    }
+}
+
+#[derive(Clone, Default)]
+pub(crate) struct Journal {
+    /// Consecutive, and ending at the current revision.
+    headers: VecDeque<Header>,
+    bytes: u64,
+    /// The revision of each (caller, request id).
+    requests: HashMap<(String, String), u64>,
+    recent: VecDeque<Arc<Recent>>,
+    recent_bytes: usize,
+}
+
+impl Journal {
+    pub(crate) fn new(headers: Vec<Header>) -> Self {
+        let mut journal = Self::default();
+        headers.into_iter().for_each(|header| journal.append_header(header));
+        journal
+    }
+
+    pub(crate) fn headers(&self) -> &VecDeque<Header> {
+        &self.headers
+    }
+
+    fn header(&self, revision: u64) -> Option<&Header> {
+        self.headers.get(usize::try_from(revision.checked_sub(self.headers.front()?.revision)?).ok()?)
+    }
+
+    pub(crate) fn find_request(&self, caller: &str, request_id: &str) -> Option<&Header> {
+        self.header(*self.requests.get(&(caller.to_owned(), request_id.to_owned()))?)
+    }
+
+    fn append_header(&mut self, header: Header) {
+        // Servers with different retention can leave holes, and history stops at the newest hole.
+        if self.headers.back().is_some_and(|last| last.position() != header.parent()) {
+            self.forget_before(u64::MAX);
+        }
+        if !header.request_id.is_empty() {
+            self.requests.insert((header.caller.clone(), header.request_id.clone()), header.revision);
+        }
+        self.bytes += header.bytes;
+        self.headers.push_back(header);
+    }
+
+    pub(super) fn append(&mut self, entry: Entry) {
+        self.append_header(entry.header.clone());
+        self.recent_bytes += entry.changes.len();
+        self.recent.push_back(Arc::new(entry.into()));
+        while self.recent.len() > MOST_RECENT
+            || (self.recent_bytes > MOST_RECENT_BYTES && self.recent.len() > 1)
+        {
+            self.recent_bytes -= self.recent.pop_front().map_or(0, |oldest| oldest.changes.len());
+        }
+    }
+
+    pub(super) fn forget_before(&mut self, revision: u64) {
+        while self.headers.front().is_some_and(|oldest| oldest.revision < revision) {
+            let Header { bytes, caller, request_id, .. } = self.headers.pop_front().unwrap_or_default();
+            self.bytes -= bytes;
+            self.requests.remove(&(caller, request_id));
+        }
+    }
+
+    /// The oldest revision to keep once `added` follows what is here.
+    pub(crate) fn oldest_to_keep(&self, added: &[Entry], retention: Retention) -> u64 {
+        let mut count = (self.headers.len() + added.len()) as u64;
+        let mut bytes = self.bytes + added.iter().map(|entry| entry.header.bytes).sum::<u64>();
+        for header in self.headers.iter().chain(added.iter().map(|entry| &entry.header)) {
+            if count == 1 || (count <= retention.revisions && bytes <= retention.bytes) {
+                return header.revision;
+            }
+            count -= 1;
+            bytes -= header.bytes;
+        }
+        0
+    }
+
+    pub(super) fn next_after(&self, position: Position) -> Next {
+        let start = self.recent.partition_point(|recent| recent.parent.revision < position.revision);
+        if self.recent.get(start).is_some_and(|recent| recent.parent == position) {
+            return Next::Recent(self.recent.range(start..).cloned().collect());
+        }
+        // Each watcher would hold its own copy of a large entry, while a snapshot is streamed from shared memory.
+        let following =
+            (position.revision.saturating_add(1)..u64::MAX).map_while(|revision| self.header(revision));
+        let mut small =
+            following.take_while(|header| header.bytes <= MOST_RECENT_BYTES as u64 / 2).take(2000).peekable();
+        match small.peek() {
+            Some(first) if first.parent() == position => {
+                Next::Stored(small.last().map_or(0, |header| header.revision))
+            }
+            _ => Next::Snapshot,
+        }
+    }
+}

@@ -1,0 +1,232 @@
+//! Starting and stopping.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use gacl_engine::{Document, WriteOptions};
+use gacl_proto::DEFAULT_REALM;
+use tokio::sync::{Notify, Semaphore};
+use tokio::task::JoinSet;
+use tonic::{Code, Status};
+
+use crate::app::{App, Role, realm_name};
+use crate::auth::{Caller, Tokens};
+use crate::listener::Bound;
+use crate::metrics::Metrics;
+use crate::realm::{Freshness, Realms, Retention};
+use crate::store::{Postgres, Sled, Store};
+use crate::write::{Edit, Write};
+use crate::writer::{Context, Writer};
+use crate::{Config, Source, follow, grpc, http, tls};
+
+/// How long requests under way get to finish, and then the writer.
+const GRACE: Duration = Duration::from_secs(1);
+
+/// Why a server could not start.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct StartError(String);
+
+/// A running server. Dropping it stops it without waiting.
+pub struct Server {
+    app: Arc<App>,
+    url: String,
+    http_url: Option<String>,
+    listeners: JoinSet<()>,
+    background: JoinSet<()>,
+}
+
+impl Server {
+    /// Opens the store, loads every realm, and listens. A follower returns before it has synced,
+    /// and is unhealthy until then. This needs tokio's multi-threaded runtime.
+    pub async fn start(config: Config) -> Result<Self, StartError> {
+        Self::try_start(config).await.map_err(StartError)
+    }
+
+    async fn try_start(config: Config) -> Result<Self, String> {
+        let mut background = JoinSet::new();
+        let app = Arc::new(open(&config, &mut background).await?);
+        // From here on, an early return closes the store.
+        let mut server = Self {
+            app: app.clone(),
+            url: String::new(),
+            http_url: None,
+            listeners: JoinSet::new(),
+            background,
+        };
+        let grpc = bind(&config, &config.listen, "h2").await?;
+        let http = match &config.http {
+            Some(address) => Some(bind(&config, address, "http/1.1").await?),
+            None => None,
+        };
+        server.startbackground(&config)?;
+        prepare_realms(&app, config.seed).await.map_err(|status| status.message().to_owned())?;
+        server.url.clone_from(&grpc.url);
+        server.listeners.spawn(grpc::serve(app.clone(), grpc.listen()).await?);
+        if let Some(http) = http {
+            server.http_url = Some(http.url.clone());
+            let site = http::Site {
+                is_tls: config.tls.is_some(),
+                is_loopback_only: app.tokens.is_open() && !config.insecure,
+            };
+            server.listeners.spawn(http::serve(app, site, http.listen()));
+        }
+        Ok(server)
+    }
+
+    fn startbackground(&mut self, config: &Config) -> Result<(), String> {
+        if let Some(path) = config.tokens.clone() {
+            let app = self.app.clone();
+            self.background.spawn(async move { app.tokens.keep_current(path).await });
+        }
+        if let (Source::Upstream(upstream), Role::Follower { list_realms_now, .. }) =
+            (&config.source, &self.app.role)
+        {
+            let client = gacl_client::Client::new(upstream.clone()).map_err(|error| error.to_string())?;
+            self.background.spawn(follow::run(
+                self.app.clone(),
+                upstream.clone(),
+                client,
+                list_realms_now.clone(),
+            ));
+        }
+        Ok(())
+    }
+
+    /// What a client connects to.
+    pub fn url(&self) -> &str {
+        &self.url
+    }
+
+    /// Where the console is, if HTTP is on.
+    pub fn http_url(&self) -> Option<&str> {
+        self.http_url.as_deref()
+    }
+
+    /// Ends the streams, gives requests under way a second to finish, and closes the store.
+    pub async fn shutdown(mut self) {
+        self.app.stopping.cancel();
+        let _ =
+            tokio::time::timeout(GRACE, async { while self.listeners.join_next().await.is_some() {} }).await;
+        self.listeners.shutdown().await;
+        if let Role::Writer(writer) = &self.app.role {
+            writer.stop(GRACE).await;
+        }
+    }
+}
+
+impl Drop for Server {
+    fn drop(&mut self) {
+        self.app.stopping.cancel();
+        if let Role::Writer(writer) = &self.app.role {
+            writer.store.close();
+        }
+    }
+}
+
+async fn open(config: &Config, background: &mut JoinSet<()>) -> Result<App, String> {
+    let tokens = Tokens::open(config.tokens.as_deref(), config.max_streams)?;
+    let (realms, metrics) = (Arc::new(Realms::default()), Arc::new(Metrics::default()));
+    let freshness = Arc::new(if matches!(config.source, Source::Folder(_)) {
+        Freshness::Always
+    } else {
+        Freshness::unconfirmed()
+    });
+    let changed = Arc::new(Notify::new());
+    let role = if let Source::Upstream(upstream) = &config.source {
+        Role::Follower { upstream: upstream.endpoints().join(" or "), list_realms_now: changed }
+    } else {
+        let retention = Retention { revisions: config.keep_revisions, bytes: config.keep_bytes };
+        let (source, runtime, notified) =
+            (config.source.clone(), tokio::runtime::Handle::current(), changed.clone());
+        let (realms, freshness, metrics) = (realms.clone(), freshness.clone(), metrics.clone());
+        let start = move || {
+            let (store, place) = match source {
+                Source::Postgres(url) => (
+                    Postgres::open(&url, runtime, notified).map(|store| Arc::new(store) as Arc<dyn Store>),
+                    "the database".to_owned(),
+                ),
+                Source::Folder(path) => (
+                    Sled::open(&path).map(|store| Arc::new(store) as _),
+                    format!("the data folder {}", path.display()),
+                ),
+                Source::Upstream(_) => return Err("a follower has no store".to_owned()),
+            };
+            let writer = store
+                .and_then(|store| Writer::start(Context { store, realms, freshness, retention, metrics }));
+            writer.map_err(|error| format!("cannot open {place}: {error}"))
+        };
+        let writer = tokio::task::spawn_blocking(start).await.map_err(|error| error.to_string())??;
+        background.spawn(writer.clone().catch_up_on(changed));
+        Role::Writer(writer)
+    };
+    Ok(App {
+        role,
+        realms,
+        freshness,
+        max_staleness: config.max_staleness.unwrap_or(Duration::MAX),
+        tokens,
+        watchers: Default::default(),
+        metrics,
+        decision_log: config.decision_log,
+        slow_work: Arc::new(Semaphore::new(
+            std::thread::available_parallelism().map_or(2, |cores| cores.get().max(4)),
+        )),
+        stopping: Default::default(),
+    })
+}
+
+async fn bind(config: &Config, address: &str, protocol: &str) -> Result<Bound, String> {
+    let acceptor = config.tls.as_ref().map(|tls| tls::acceptor(tls, protocol)).transpose()?;
+    let bound = Bound::new(address, acceptor)
+        .await
+        .map_err(|error| format!("cannot listen on {address}: {error}"))?;
+    if !bound.is_local && config.tokens.is_none() && !config.insecure {
+        return Err(format!(
+            "without tokens, anyone who reaches {address} could change the policy; give --tokens, or --insecure if that is meant"
+        ));
+    }
+    if !bound.is_local && config.tls.is_none() {
+        tracing::warn!(address, "serving without TLS, so tokens and policies cross the network in the clear");
+    }
+    Ok(bound)
+}
+
+async fn prepare_realms(app: &App, seed: Option<(String, Document)>) -> Result<(), Status> {
+    if app.writer().is_ok() {
+        create_if_missing(app, DEFAULT_REALM).await?;
+    }
+    let Some((realm, document)) = seed else { return Ok(()) };
+    let realm = realm_name(&realm)?.to_owned();
+    create_if_missing(app, &realm).await?;
+    let state = app.find_realm(&realm).await?.state.load_full();
+    let options = WriteOptions::default()
+        .expected_revision(state.policy.revision())
+        .message("seeded at start")
+        .skip_conflicts(true);
+    let write = Write { realm: realm.clone(), options, edit: Edit::Apply(document), digest: 0 };
+    let seeded = if state.policy.is_empty() {
+        app.write(&Caller::unrestricted(), write).await.map(Some)
+    } else {
+        Ok(None)
+    };
+    match seeded {
+        Ok(Some(result)) => {
+            tracing::info!(realm, revision = result.revision, "seeded the realm from the policy file")
+        }
+        // ABORTED is another server on the same database getting there first.
+        Err(status) if status.code() != Code::Aborted => return Err(status),
+        _ => tracing::warn!(
+            realm,
+            "the realm is not empty, so the policy file was not applied; use `gacl apply` to change it"
+        ),
+    }
+    Ok(())
+}
+
+async fn create_if_missing(app: &App, name: &str) -> Result<(), Status> {
+    if app.realms.get(name).is_none() {
+        app.create_realm(&Caller::unrestricted(), name, true).await?;
+    }
+    Ok(())
+}

@@ -1,0 +1,185 @@
+//! One watcher's stream. It pulls from the realm at its own pace, so a slow one holds up nobody
+//! and has no queue: it catches up from the journal, or gets a snapshot.
+
+use std::collections::BTreeMap;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+use gacl_engine::{Change, Timestamp};
+use gacl_proto::v1::{self, Position, WatchEvent, WatchResponse};
+use gacl_proto::{FEATURE_LEVEL, IntoProto, in_parts};
+use tonic::Status;
+
+use crate::app::App;
+use crate::grpc::Outlet;
+use crate::lock;
+use crate::realm::{Next, Realm, Recent};
+use crate::store::decode_changes;
+
+/// A connected watcher, for the console and the metrics.
+pub(crate) struct Watcher {
+    pub(crate) realm: String,
+    pub(crate) caller: String,
+    pub(crate) peer: Arc<str>,
+    pub(crate) since: Timestamp,
+    pub(crate) last_sent: AtomicU64,
+}
+
+#[derive(Default)]
+pub(crate) struct Watchers {
+    connected: Mutex<BTreeMap<u64, Arc<Watcher>>>,
+    next_id: AtomicU64,
+}
+
+impl Watchers {
+    pub(crate) fn all(&self) -> Vec<Arc<Watcher>> {
+        lock(&self.connected).values().cloned().collect()
+    }
+}
+
+pub(crate) struct Feed {
+    app: Arc<App>,
+    id: u64,
+    watcher: Arc<Watcher>,
+    outlet: Outlet<WatchResponse>,
+    started: Instant,
+    position: Option<Position>,
+}
+
+impl Drop for Feed {
+    fn drop(&mut self) {
+        lock(&self.app.watchers.connected).remove(&self.id);
+    }
+}
+
+impl Feed {
+    pub(crate) fn new(
+        app: Arc<App>,
+        watcher: Watcher,
+        position: Option<Position>,
+        outlet: Outlet<WatchResponse>,
+        started: Instant,
+    ) -> Self {
+        let (id, watcher) = (app.watchers.next_id.fetch_add(1, Ordering::Relaxed), Arc::new(watcher));
+        lock(&app.watchers.connected).insert(id, watcher.clone());
+        Self { app, id, watcher, outlet, started, position }
+    }
+
+    pub(crate) async fn run(mut self, heartbeat: Duration) -> Result<(), Status> {
+        loop {
+            let realm = self.app.find_realm(&self.watcher.realm).await?;
+            self.follow(&realm, heartbeat).await?;
+        }
+    }
+
+    /// Returns when the realm is closed.
+    async fn follow(&mut self, realm: &Arc<Realm>, heartbeat: Duration) -> Result<(), Status> {
+        let mut published = realm.subscribe();
+        let mut heartbeats = tokio::time::interval_at((Instant::now() + heartbeat).into(), heartbeat);
+        heartbeats.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
+        let mut heartbeat_is_due = true;
+        loop {
+            self.app.require_fresh(&realm.freshness)?;
+            published.mark_unchanged();
+            // Read before the realm is, so that it never vouches for more than was looked at.
+            let fresh_at = realm.freshness.instant();
+            match realm.next_after(self.position) {
+                Next::Closed => return Ok(()),
+                Next::UpToDate if heartbeat_is_due => {
+                    self.send(
+                        WatchEvent::Heartbeat,
+                        self.position.unwrap_or_default(),
+                        [].into_iter(),
+                        fresh_at,
+                    )
+                    .await?
+                }
+                Next::UpToDate => {
+                    heartbeat_is_due = tokio::select! {
+                        _ = published.changed() => false,
+                        _ = heartbeats.tick() => true,
+                    };
+                    continue;
+                }
+                Next::Recent(revisions) => {
+                    for (index, recent) in revisions.iter().enumerate() {
+                        self.send_update(recent, fresh_at.filter(|_| index + 1 == revisions.len())).await?;
+                    }
+                }
+                Next::Stored(last) if self.send_stored(realm, last).await? => {}
+                Next::Stored(_) | Next::Snapshot => self.send_snapshot(realm).await?,
+            }
+            heartbeat_is_due = false;
+        }
+    }
+
+    /// False if the store no longer has what follows the position.
+    async fn send_stored(&mut self, realm: &Realm, last: u64) -> Result<bool, Status> {
+        let (Ok(writer), Some(start)) = (self.app.writer(), self.position) else { return Ok(false) };
+        let (store, id) = (writer.store.clone(), realm.id);
+        let entries = self
+            .app
+            .slowly(move || Ok(store.entries(id, start.revision + 1..=last)?))
+            .await
+            .unwrap_or_default();
+        for recent in entries.into_iter().map(Recent::from) {
+            if Some(recent.parent) != self.position {
+                break;
+            }
+            self.send_update(&recent, None).await?;
+        }
+        Ok(self.position != Some(start))
+    }
+
+    async fn send_snapshot(&mut self, realm: &Arc<Realm>) -> Result<(), Status> {
+        if self.position.is_some() {
+            // The watcher may have come from a server that is ahead of this one, and must not be taken back in time.
+            let needs_no_snapshot =
+                || matches!(realm.next_after(self.position), Next::UpToDate | Next::Recent(_) | Next::Closed);
+            self.app.confirm_current(&realm.freshness, needs_no_snapshot).await?;
+            if needs_no_snapshot() {
+                return Ok(());
+            }
+        }
+        let (fresh_at, state) = (realm.freshness.instant(), realm.state.load_full());
+        if matches!(realm.next_after(None), Next::Closed) {
+            return Ok(());
+        }
+        self.app.metrics.count_snapshot(self.position.is_some());
+        let puts = state.policy.records().map(|record| Change::Put(record).into_proto());
+        self.send(WatchEvent::Snapshot, state.position(), puts, fresh_at).await
+    }
+
+    async fn send_update(&mut self, recent: &Recent, fresh_at: Option<Instant>) -> Result<(), Status> {
+        // An empty change in place of a damaged one makes the watcher refuse the whole revision.
+        let changes = decode_changes(recent.changes.clone()).map(Result::unwrap_or_default);
+        self.send(WatchEvent::Update, recent.position, changes, fresh_at).await
+    }
+
+    async fn send(
+        &mut self,
+        event: WatchEvent,
+        position: Position,
+        changes: impl Iterator<Item = v1::Change>,
+        fresh_at: Option<Instant>,
+    ) -> Result<(), Status> {
+        for (part, (changes, is_last)) in (0..).zip(in_parts(changes)) {
+            let now = Instant::now();
+            let message = WatchResponse {
+                feature_level: FEATURE_LEVEL,
+                event: event.into(),
+                position: Some(position),
+                changes,
+                part,
+                is_last,
+                sent_at_millis: (now - self.started).as_millis() as u64,
+                staleness_millis: fresh_at.map(|fresh_at| (now - fresh_at).as_millis() as u64),
+            };
+            self.outlet.send(message).await?;
+        }
+        self.position = Some(position);
+        self.watcher.last_sent.store(position.revision, Ordering::Relaxed);
+        Ok(())
+    }
+}

@@ -1,0 +1,227 @@
+//! The one path of every write.
+
+use gacl_engine::{Document, Effort, Error, Mutation, Policy, WriteOptions, WriteResult, Written};
+use gacl_proto::to_status;
+use tonic::Status;
+
+use crate::app::{App, realm_name};
+use crate::auth::Caller;
+use crate::realm::{Realm, State};
+use crate::store::Store;
+use crate::writer::{Batching, Pending, Stamp};
+use crate::{Scope, history};
+
+const MESSAGE_BYTES: usize = 4096;
+const REQUEST_ID_BYTES: usize = 128;
+
+pub(crate) enum Edit {
+    /// Its faults are named from the mutation down, as in the RPC that takes only it.
+    One(Mutation),
+    Many(Vec<Mutation>),
+    Apply(Document),
+    Rollback(u64),
+}
+
+pub(crate) struct Write {
+    pub(crate) realm: String,
+    pub(crate) options: WriteOptions,
+    pub(crate) edit: Edit,
+    /// Of the content, if there is a request id.
+    pub(crate) digest: u64,
+}
+
+enum Outcome {
+    Written(Box<Written>),
+    Replayed { revision: u64, change_count: u64 },
+}
+
+impl App {
+    /// Also called before a streamed write is read, so that nobody can upload what they may not write.
+    pub(crate) fn permit_write<'a>(
+        &self,
+        caller: &Caller,
+        realm: &'a str,
+        options: &WriteOptions,
+    ) -> Result<&'a str, Status> {
+        let realm = realm_name(realm)?;
+        caller.require(if options.acting_as.is_some() { Scope::Delegate } else { Scope::Admin }, realm)?;
+        self.writer()?;
+        for (field, text, limit) in [
+            ("message", &options.message, MESSAGE_BYTES),
+            ("request_id", &options.request_id, REQUEST_ID_BYTES),
+        ] {
+            if text.len() > limit {
+                return Err(Status::invalid_argument(format!(
+                    "options.{field}: it may have at most {limit} bytes, and has {}",
+                    text.len()
+                )));
+            }
+        }
+        Ok(realm)
+    }
+
+    pub(crate) async fn write(
+        &self,
+        caller: &Caller,
+        Write { realm, options, edit, digest }: Write,
+    ) -> Result<WriteResult, Status> {
+        let realm = self.permit_write(caller, &realm, &options)?.to_owned();
+        if options.dry_run {
+            return self.dry_run(caller, &realm, options, edit).await;
+        }
+        // What a write brings about is the policy's content, which a token that only delegates may not read.
+        let may_read = caller.may(Scope::Read, &realm);
+        let wants_conflicts = may_read && !options.skip_conflicts;
+        let stamp = Stamp {
+            caller: caller.name().to_owned(),
+            acting_as: options.acting_as.as_deref().unwrap_or_default().to_owned(),
+            message: options.message.clone(),
+            request_id: options.request_id.clone(),
+            request_digest: digest,
+        };
+        let batching = if matches!(edit, Edit::Rollback(_)) { Batching::Alone } else { Batching::Shared };
+        match self
+            .writer()?
+            .submit(batching, move |pending| stage(pending, &realm, &options, edit, stamp))
+            .await?
+        {
+            Outcome::Replayed { revision, change_count } => {
+                let mut result = WriteResult::default();
+                (result.revision, result.change_count, result.replayed) = (revision, change_count, true);
+                Ok(result)
+            }
+            Outcome::Written(written)
+                if written.change_count() < 1000 && !(wants_conflicts && written.may_bring_conflicts()) =>
+            {
+                Ok(reply(&written, wants_conflicts))
+            }
+            // After the commit and off the writer's thread, so that the search holds up no other write.
+            Outcome::Written(written) => self
+                .slowly(move || Ok(reply(&written, wants_conflicts)))
+                .await
+                .map_err(|status| Status::unknown(status.message())),
+        }
+    }
+
+    pub(crate) async fn create_realm(
+        &self,
+        caller: &Caller,
+        name: &str,
+        if_missing: bool,
+    ) -> Result<bool, Status> {
+        let name = administered(caller, name)?;
+        self.writer()?.submit(Batching::Alone, move |pending| pending.create_realm(&name, if_missing)).await
+    }
+
+    pub(crate) async fn rename_realm(
+        &self,
+        caller: &Caller,
+        name: &str,
+        new_name: &str,
+    ) -> Result<(), Status> {
+        let (name, new_name) = (administered(caller, name)?, administered(caller, new_name)?);
+        self.writer()?.submit(Batching::Alone, move |pending| pending.rename_realm(&name, &new_name)).await
+    }
+
+    pub(crate) async fn delete_realm(
+        &self,
+        caller: &Caller,
+        name: &str,
+        cascade: bool,
+    ) -> Result<(), Status> {
+        let (name, deleted) = (administered(caller, name)?, name);
+        self.writer()?.submit(Batching::Alone, move |pending| pending.delete_realm(&name, cascade)).await?;
+        // Its history is gone, so the log is the only record.
+        tracing::info!(caller = caller.name(), realm = deleted, "deleted a realm");
+        Ok(())
+    }
+
+    async fn dry_run(
+        &self,
+        caller: &Caller,
+        realm: &str,
+        options: WriteOptions,
+        edit: Edit,
+    ) -> Result<WriteResult, Status> {
+        let may_read = caller.may(Scope::Read, realm);
+        self.confirm_current(&self.freshness, || false).await?;
+        let (store, realm) = (self.writer()?.store.clone(), self.find_realm(realm).await?);
+        self.slowly(move || {
+            let state = realm.state.load_full();
+            let written = evaluate(&*store, &realm, &state, &options, edit)?;
+            let mut result = reply(&written, may_read && !options.skip_conflicts);
+            result.revision = state.policy.revision();
+            result.diff = may_read.then(|| written.diff(Effort::THOROUGH));
+            Ok(result)
+        })
+        .await
+    }
+}
+
+fn administered(caller: &Caller, realm: &str) -> Result<String, Status> {
+    let realm = realm_name(realm)?;
+    caller.require(Scope::Admin, realm).map(|()| realm.to_owned())
+}
+
+fn reply(written: &Written, wants_conflicts: bool) -> WriteResult {
+    let mut result = written.result();
+    result.conflicts = wants_conflicts.then(|| written.conflicts(Effort::QUICK));
+    result
+}
+
+fn stage(
+    pending: &mut Pending<'_>,
+    realm: &str,
+    options: &WriteOptions,
+    edit: Edit,
+    stamp: Stamp,
+) -> Result<Outcome, Status> {
+    let (realm, state) = pending.realm(realm)?;
+    if let Some(earlier) = pending.find_request(&realm, &stamp) {
+        if (earlier.request_digest, &earlier.acting_as) != (stamp.request_digest, &stamp.acting_as) {
+            return Err(Status::already_exists(format!(
+                "options.request_id: revision {} has this id, for a different write",
+                earlier.revision
+            )));
+        }
+        return Ok(Outcome::Replayed { revision: earlier.revision, change_count: earlier.change_count });
+    }
+    let written = evaluate(pending.store(), &realm, &state, options, edit)?;
+    pending.stage(&realm, &written, stamp)?;
+    Ok(Outcome::Written(Box::new(written)))
+}
+
+fn evaluate(
+    store: &dyn Store,
+    realm: &Realm,
+    state: &State,
+    options: &WriteOptions,
+    edit: Edit,
+) -> Result<Written, Status> {
+    let policy: &Policy = &state.policy;
+    if let Some(expected) = options.expected_revision.filter(|expected| *expected != policy.revision()) {
+        return Err(Status::aborted(format!(
+            "the realm is at revision {}, not at the expected {expected}",
+            policy.revision()
+        )));
+    }
+    match edit {
+        Edit::One(mutation) => {
+            policy.write([mutation], options).map_err(without_position_in_batch).map_err(to_status)
+        }
+        Edit::Many(mutations) => policy.write(mutations, options).map_err(to_status),
+        Edit::Apply(document) => policy.apply(document, options).map_err(to_status),
+        Edit::Rollback(_) if options.acting_as.is_some() => {
+            Err(Status::permission_denied("a write that acts as a subject cannot roll back"))
+        }
+        Edit::Rollback(revision) => history::rewind(store, realm, state, revision),
+    }
+}
+
+fn without_position_in_batch(error: Error) -> Error {
+    let mut faults = error.faults().to_vec();
+    for fault in faults.iter_mut().filter(|fault| fault.field.starts_with("mutations[")) {
+        fault.field = fault.field.splitn(3, '.').nth(2).unwrap_or_default().to_owned();
+    }
+    Error::from_faults(error.kind(), faults)
+}
