@@ -1,2 +1,45 @@
-//! x
-fn main() {}
+//! The `gacl` command.
+
+#[macro_use]
+mod output;
+
+mod commands;
+mod import;
+mod options;
+mod source;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+use crate::commands::Command;
+use crate::options::Global;
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+/// An authorization server: may this subject do this action on this resource?
+///
+/// Exits with 0 for success or allow, 1 for deny or a failed test, and 2 for an error.
+#[derive(Parser)]
+#[command(name = "gacl", version)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    global: Global,
+}
+
+fn main() -> ExitCode {
+    let Cli { command, global } = Cli::parse();
+    let outcome = tokio::runtime::Runtime::new().map_err(anyhow::Error::from).and_then(|runtime| {
+        let outcome = runtime.block_on(command.run(&global));
+        runtime.shutdown_background();
+        outcome.and_then(|code| Ok(output::flush().map(|()| code)?))
+    });
+    outcome.unwrap_or_else(|error| {
+        let _ = output::flush();
+        output::report(&error);
+        ExitCode::from(2)
+    })
+}

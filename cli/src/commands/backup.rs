@@ -1,0 +1,44 @@
+use std::path::PathBuf;
+
+use clap::Args;
+
+use crate::options::Global;
+use crate::output::{self, DONE, Outcome};
+
+#[derive(Args)]
+pub struct Backup {
+    /// The file to write; it is replaced only by a whole backup
+    #[arg(value_name = "FILE")]
+    path: PathBuf,
+}
+
+impl Backup {
+    pub async fn run(self, global: &Global) -> Outcome {
+        show(global, "saved", &global.admin()?.backup(&self.path).await?)
+    }
+}
+
+#[derive(Args)]
+pub struct Restore {
+    /// A file that `gacl backup` wrote
+    #[arg(value_name = "FILE")]
+    path: PathBuf,
+    /// Overwrite realms that have been written to, and drop their history
+    #[arg(long)]
+    replace: bool,
+}
+
+impl Restore {
+    pub async fn run(self, global: &Global) -> Outcome {
+        show(global, "restored", &global.admin()?.restore(&self.path, self.replace).await?)
+    }
+}
+
+fn show(global: &Global, verb: &str, realms: &[String]) -> Outcome {
+    if global.json {
+        output::json(&serde_json::json!({"realms": realms}))
+    } else {
+        say!("{verb} {}: {}", output::count(realms.len(), "realm"), realms.join(", "))
+    }?;
+    DONE
+}

@@ -1,0 +1,232 @@
+//! Subjects, actions, resources and their groups.
+
+use clap::{Args, Subcommand};
+use gacl_engine::{Attributes, Entity, EntityQuery, Key, Kind, Mutation, Name, PutEntity, Record};
+
+use super::record::{self, Adding, Display, Remove, Rename};
+use super::written;
+use crate::options::{self, Global, Writing};
+use crate::output::{self, Outcome};
+use crate::source::{Source, all_pages};
+
+#[derive(Subcommand)]
+pub enum EntityCommand {
+    /// Declare one
+    Add {
+        name: String,
+        /// A group to put it in; repeat for several
+        #[arg(long = "in", value_name = "GROUP")]
+        groups: Vec<String>,
+        /// For a resource: the subject that is granted its section's owner actions
+        #[arg(long, value_name = "SUBJECT")]
+        owner: Option<String>,
+        #[command(flatten)]
+        fields: Fields,
+        #[command(flatten)]
+        adding: Adding,
+    },
+    /// Show one
+    Get { name: String },
+    /// Change some of its fields
+    Edit {
+        name: String,
+        #[command(flatten)]
+        fields: Fields,
+        #[command(flatten)]
+        writing: Writing,
+    },
+    /// Rename one, with its memberships and rules
+    Rename(Rename),
+    /// Delete one
+    Remove(Remove),
+    /// List them
+    List {
+        /// Only those in no group
+        #[arg(long)]
+        ungrouped: bool,
+        #[command(flatten)]
+        listing: Listing,
+    },
+}
+
+#[derive(Subcommand)]
+pub enum GroupedCommand {
+    #[command(flatten)]
+    Entity(Box<EntityCommand>),
+    /// Put it in a group
+    Join(Membership),
+    /// Take it out of a group
+    Leave(Membership),
+    /// Replace all of its groups
+    Move {
+        name: String,
+        /// With none, it will be in no group
+        groups: Vec<String>,
+        #[command(flatten)]
+        writing: Writing,
+    },
+    /// List the groups that it is in
+    Groups(Related),
+    /// Is it in a group, at any depth? Exits with 0 or 1
+    Is { name: String, group: String },
+}
+
+#[derive(Subcommand)]
+pub enum GroupCommand {
+    #[command(flatten)]
+    Grouped(Box<GroupedCommand>),
+    /// List its members
+    Members(Related),
+}
+
+#[derive(Args)]
+pub struct Fields {
+    #[command(flatten)]
+    display: Display,
+    /// What conditions can read about it; replaces all of its attributes
+    #[arg(long, value_name = "JSON", value_parser = options::attributes)]
+    attributes: Option<Attributes>,
+    /// For a group: whoever satisfies this condition counts as a member. '' removes it
+    #[arg(long, value_name = "CEL")]
+    when: Option<String>,
+}
+
+#[derive(Args)]
+pub struct Membership {
+    name: String,
+    group: String,
+    #[command(flatten)]
+    writing: Writing,
+}
+
+#[derive(Args)]
+pub struct Related {
+    name: String,
+    /// Through nested groups too
+    #[arg(long)]
+    any_depth: bool,
+    #[command(flatten)]
+    listing: Listing,
+}
+
+#[derive(Args)]
+pub struct Listing {
+    /// Only those of this section
+    #[arg(long)]
+    section: Option<String>,
+    /// Only those whose name or label holds this text
+    #[arg(long, value_name = "TEXT")]
+    search: Option<String>,
+    /// Hidden ones too
+    #[arg(long)]
+    hidden: bool,
+    /// Sort by display order instead of by name
+    #[arg(long)]
+    by_order: bool,
+    /// Show at most this many
+    #[arg(long)]
+    limit: Option<usize>,
+}
+
+impl EntityCommand {
+    pub async fn run(self, global: &Global, kind: Kind, is_group: bool) -> Outcome {
+        let key = |name: &str| Key::Entity(kind, name.into());
+        match self {
+            Self::Add { name, groups, owner, fields, adding } => {
+                let entity = if is_group { Entity::group(kind, name) } else { Entity::new(kind, name) };
+                let mut put = PutEntity::new(fields.over(entity.in_groups(groups)), adding.mode());
+                put.owner = owner.map(Name::from);
+                written::write(global, &adding.writing, [put.into()]).await
+            }
+            Self::Get { name } => record::get(global, &key(&name)).await,
+            Self::Edit { name, fields, writing } => {
+                let change = |record| {
+                    if let Record::Entity(entity) = record {
+                        vec![fields.over(entity).into()]
+                    } else {
+                        Vec::new()
+                    }
+                };
+                record::edit(global, &writing, &key(&name), change).await
+            }
+            Self::Rename(rename) => rename.run(global, key(&rename.name)).await,
+            Self::Remove(remove) => remove.run(global, key(&remove.name)).await,
+            Self::List { ungrouped, listing } => {
+                let mut query = EntityQuery::new(kind).is_group(is_group);
+                query.ungrouped = ungrouped;
+                listing.run(global, query).await
+            }
+        }
+    }
+}
+
+impl GroupedCommand {
+    pub async fn run(self, global: &Global, kind: Kind, is_group: bool) -> Outcome {
+        match self {
+            Self::Entity(command) => command.run(global, kind, is_group).await,
+            Self::Join(Membership { name, group, writing }) => {
+                written::write(global, &writing, [Mutation::join(kind, name, group)]).await
+            }
+            Self::Leave(Membership { name, group, writing }) => {
+                written::write(global, &writing, [Mutation::leave(kind, name, group)]).await
+            }
+            Self::Move { name, groups, writing } => {
+                written::write(global, &writing, [Mutation::move_to(kind, name, groups)]).await
+            }
+            Self::Groups(Related { name, any_depth, listing }) => {
+                listing.run(global, EntityQuery::new(kind).groups_of(name).any_depth(any_depth)).await
+            }
+            Self::Is { name, group } => {
+                let is_member = Source::open(global, 0)?.is_member(kind, &name, &group).await?;
+                if global.json {
+                    output::json(&serde_json::json!({"is_member": is_member}))
+                } else {
+                    say!("{}", if is_member { "yes" } else { "no" })
+                }?;
+                Ok(output::exit_code(is_member))
+            }
+        }
+    }
+}
+
+impl GroupCommand {
+    pub async fn run(self, global: &Global, kind: Kind) -> Outcome {
+        match self {
+            Self::Grouped(command) => command.run(global, kind, true).await,
+            Self::Members(Related { name, any_depth, listing }) => {
+                listing.run(global, EntityQuery::new(kind).members_of(name).any_depth(any_depth)).await
+            }
+        }
+    }
+}
+
+impl Fields {
+    fn over(&self, mut entity: Entity) -> Entity {
+        self.display.fill(&mut entity.label, &mut entity.order, &mut entity.hidden);
+        entity.attributes = self.attributes.clone().unwrap_or(entity.attributes);
+        record::set_or_clear(&mut entity.when, &self.when);
+        entity
+    }
+}
+
+impl Listing {
+    async fn run(self, global: &Global, query: EntityQuery) -> Outcome {
+        let source = Source::open(global, 0)?;
+        let mut query = query
+            .include_hidden(self.hidden)
+            .page_size(self.limit.map_or(u32::MAX, |limit| limit.try_into().unwrap_or(u32::MAX)));
+        (query.section, query.search, query.by_display_order) =
+            (self.section.map(Name::from), self.search.unwrap_or_default(), self.by_order);
+        let entities =
+            all_pages(self.limit, async |token| source.list_entities(&query.clone().page_token(token)).await)
+                .await?;
+        record::show_list(global, &entities, |entity| {
+            let groups = if entity.groups.is_empty() {
+                String::new()
+            } else {
+                format!("  in {}", entity.groups.join(", "))
+            };
+            record::titled(&entity.name, &entity.label, entity.hidden) + &groups
+        })
+    }
+}

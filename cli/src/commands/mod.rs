@@ -1,0 +1,154 @@
+//! One module for each command, or for each family of them.
+
+mod apply;
+mod backup;
+mod check;
+mod check_stream;
+mod conflicts;
+mod diff;
+mod entity;
+mod explain;
+mod export;
+mod grant;
+mod history;
+mod import;
+mod lookup;
+mod realm;
+mod record;
+mod rule;
+mod section;
+mod serve;
+mod settings;
+mod test;
+mod token;
+mod tree;
+mod watch;
+mod written;
+
+use clap::{CommandFactory, Subcommand};
+use gacl_engine::{Kind, Mutation};
+
+use crate::options::Global;
+use crate::output::{self, DONE, Outcome};
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Run a server
+    Serve(serve::Serve),
+    /// May a subject do an action, optionally on a resource?
+    Check(check::Check),
+    /// Decide a check, and say why
+    Explain(explain::Explain),
+    /// List the subjects that may do an action
+    Who(lookup::Who),
+    /// List the resources on which a subject may do an action
+    What(lookup::What),
+    /// List the actions that a subject may do
+    Can(lookup::Can),
+    /// Merge a policy file into the realm, as one write
+    Apply(apply::Apply),
+    /// Print the realm as a policy file
+    Export(export::Export),
+    /// Run the tests in policy files, offline
+    Test(test::Test),
+    /// Show what differs between two policies, and who gains or loses
+    Diff(diff::Diff),
+    /// List the checks that only the age of two rules decides
+    Conflicts(conflicts::Conflicts),
+    /// Draw the groups and their members, with their rules
+    Tree(tree::Tree),
+    /// Print each change as it happens
+    Watch,
+    /// Show the history
+    Log(history::Log),
+    /// Restore an earlier revision, as a new one
+    Rollback(history::Rollback),
+    /// Give a subject actions on a resource
+    Grant(grant::Grant),
+    /// Take granted actions back
+    Revoke(grant::Grant),
+    /// Add, list and change subjects
+    #[command(subcommand)]
+    Subject(entity::GroupedCommand),
+    /// Add, list and change groups of subjects
+    #[command(subcommand)]
+    SubjectGroup(entity::GroupCommand),
+    /// Add, list and change resources
+    #[command(subcommand)]
+    Resource(entity::GroupedCommand),
+    /// Add, list and change groups of resources
+    #[command(subcommand)]
+    ResourceGroup(entity::GroupCommand),
+    /// Add, list and change actions
+    #[command(subcommand)]
+    Action(entity::EntityCommand),
+    /// Add, search and change rules
+    #[command(subcommand)]
+    Rule(rule::RuleCommand),
+    /// Add, list and change sections
+    #[command(subcommand)]
+    Section(section::SectionCommand),
+    /// Show or change the realm's settings
+    Settings(settings::Settings),
+    /// Add, list, rename and remove realms
+    #[command(subcommand)]
+    Realm(realm::RealmCommand),
+    /// Make and remove the entries of a tokens file
+    #[command(subcommand)]
+    Token(token::TokenCommand),
+    /// Print another system's policy as a policy file
+    #[command(subcommand)]
+    Import(import::Import),
+    /// Save every realm to a file
+    Backup(backup::Backup),
+    /// Put back the realms of a backup
+    Restore(backup::Restore),
+    /// Print a completion script for a shell
+    Completions { shell: clap_complete::Shell },
+}
+
+impl Command {
+    pub async fn run(self, global: &Global) -> Outcome {
+        if !matches!(self, Self::Serve(_)) {
+            serve::start_logging(serve::LogFormat::Text, "warn")?;
+        }
+        match self {
+            Self::Serve(command) => command.run(global).await,
+            Self::Check(command) => command.run(global).await,
+            Self::Explain(command) => command.run(global).await,
+            Self::Who(command) => command.run(global).await,
+            Self::What(command) => command.run(global).await,
+            Self::Can(command) => command.run(global).await,
+            Self::Apply(command) => command.run(global).await,
+            Self::Export(command) => command.run(global).await,
+            Self::Test(command) => command.run(global),
+            Self::Diff(command) => command.run(global).await,
+            Self::Conflicts(command) => command.run(global).await,
+            Self::Tree(command) => command.run(global).await,
+            Self::Watch => watch::run(global).await,
+            Self::Log(command) => command.run(global).await,
+            Self::Rollback(command) => command.run(global).await,
+            Self::Grant(command) => command.run(global, Mutation::Grant).await,
+            Self::Revoke(command) => command.run(global, Mutation::Revoke).await,
+            Self::Subject(command) => command.run(global, Kind::Subject, false).await,
+            Self::SubjectGroup(command) => command.run(global, Kind::Subject).await,
+            Self::Resource(command) => command.run(global, Kind::Resource, false).await,
+            Self::ResourceGroup(command) => command.run(global, Kind::Resource).await,
+            Self::Action(command) => command.run(global, Kind::Action, false).await,
+            Self::Rule(command) => command.run(global).await,
+            Self::Section(command) => command.run(global).await,
+            Self::Settings(command) => command.run(global).await,
+            Self::Realm(command) => command.run(global).await,
+            Self::Token(command) => command.run(global),
+            Self::Import(command) => command.run(global),
+            Self::Backup(command) => command.run(global).await,
+            Self::Restore(command) => command.run(global).await,
+            Self::Completions { shell } => {
+                let mut script = Vec::new();
+                clap_complete::generate(shell, &mut crate::Cli::command(), "gacl", &mut script);
+                output::raw(&String::from_utf8(script)?)?;
+                DONE
+            }
+        }
+    }
+}

@@ -1,0 +1,131 @@
+use std::collections::HashSet;
+
+use clap::Args;
+use gacl_engine::{Effect, Entity, EntityQuery, Kind, Name, Policy, Rule, RuleQuery, limits};
+use serde::Serialize;
+
+use crate::options::Global;
+use crate::output::{self, DONE, Outcome};
+use crate::source::Source;
+
+#[derive(Args)]
+pub struct Tree {
+    /// Which side to draw
+    #[arg(value_parser = ["subjects", "resources"], default_value = "subjects")]
+    side: String,
+    /// Start at this group
+    #[arg(long, value_name = "GROUP")]
+    root: Option<String>,
+    /// The members, and the rules, to show for each group
+    #[arg(long, default_value_t = 50, value_parser = clap::value_parser!(u32).range(1..=limits::PAGE_ITEMS as i64))]
+    limit: u32,
+    /// Hidden ones too
+    #[arg(long)]
+    hidden: bool,
+}
+
+#[derive(Serialize)]
+struct Node {
+    name: Name,
+    label: String,
+    is_group: bool,
+    rules: Vec<Rule>,
+    members: Vec<Node>,
+    /// A group with several parents is opened only the first time.
+    is_repeat: bool,
+    has_more_rules: bool,
+    has_more_members: bool,
+}
+
+struct Walker<'a> {
+    policy: &'a Policy,
+    query: EntityQuery,
+    opened: HashSet<Name>,
+}
+
+impl Tree {
+    pub async fn run(self, global: &Global) -> Outcome {
+        let policy = Source::open(global, 0)?.policy().await?;
+        let kind = if self.side == "subjects" { Kind::Subject } else { Kind::Resource };
+        let mut query = EntityQuery::new(kind).include_hidden(self.hidden).page_size(self.limit);
+        query.by_display_order = true;
+        let mut walker = Walker { policy: &policy, query, opened: HashSet::new() };
+        let root = walker.node(Entity::group(kind, self.root.as_deref().unwrap_or("*")))?;
+        if global.json { output::json(&root) } else { draw(&root, kind, "", "") }?;
+        DONE
+    }
+}
+
+impl Walker<'_> {
+    fn node(
+        &mut self,
+        Entity { kind, name, label, is_group, .. }: Entity,
+    ) -> Result<Node, gacl_engine::Error> {
+        let is_repeat = is_group && !self.opened.insert(name.clone());
+        let rules =
+            self.policy.list_rules(&RuleQuery::listing(kind, &name).page_size(self.query.page_size))?;
+        let has_more_rules = !rules.next_page_token.is_empty();
+        let mut node = Node {
+            name,
+            label,
+            is_group,
+            rules: rules.items,
+            members: Vec::new(),
+            is_repeat,
+            has_more_rules,
+            has_more_members: false,
+        };
+        for groups in [true, false].into_iter().filter(|_| is_group && !is_repeat) {
+            let mut query = self.query.clone().is_group(groups);
+            query.ungrouped = node.name == "*";
+            query.members_of = (!query.ungrouped).then(|| node.name.clone());
+            let page = self.policy.list_entities(&query)?;
+            node.has_more_members |= !page.next_page_token.is_empty();
+            page.items
+                .into_iter()
+                .try_for_each(|member| self.node(member).map(|member| node.members.push(member)))?;
+        }
+        Ok(node)
+    }
+}
+
+fn draw(node: &Node, kind: Kind, branch: &str, indent: &str) -> std::io::Result<()> {
+    let label = if node.label.is_empty() { String::new() } else { format!(" ({})", node.label) };
+    let mut notes: Vec<String> =
+        node.rules.iter().map(|rule| format!("  [{}]", summary(rule, kind))).collect();
+    notes.extend(node.has_more_rules.then(|| "  […]".to_owned()));
+    say!(
+        "{branch}{}{label}{}",
+        node.name,
+        if node.is_repeat { "  (shown above)".to_owned() } else { notes.concat() }
+    )?;
+    for (index, member) in node.members.iter().enumerate() {
+        let (twig, gap) = if index + 1 == node.members.len() && !node.has_more_members {
+            ("└─ ", "   ")
+        } else {
+            ("├─ ", "│  ")
+        };
+        draw(member, kind, &format!("{indent}{twig}"), &format!("{indent}{gap}"))?;
+    }
+    if node.has_more_members { say!("{indent}└─ … more; raise --limit to see them") } else { Ok(()) }
+}
+
+/// A rule without the side that the tree shows.
+fn summary(rule: &Rule, kind: Kind) -> String {
+    let mut text = format!(
+        "{}: {} {}",
+        rule.id,
+        super::check::verdict(rule.effect == Effect::Allow),
+        rule.actions.join(", ")
+    );
+    let (word, others) = if kind == Kind::Subject { ("on", &rule.resources) } else { ("to", &rule.subjects) };
+    text.extend((!others.is_empty()).then(|| format!(" {word} {}", others.join(", "))));
+    text.extend(rule.via.as_ref().map(|via| format!(" via {via}")));
+    let flags = [
+        (rule.when.is_some(), ", conditional"),
+        (rule.expires.is_some(), ", expiring"),
+        (!rule.enabled, ", disabled"),
+    ];
+    text.extend(flags.into_iter().filter(|(is_set, _)| *is_set).map(|(_, flag)| flag));
+    text
+}
