@@ -1,7 +1,9 @@
 //! Writes.
 
+use std::pin::Pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::task::{Context, Poll};
 
 use gacl_engine::{Document, Mutation, WriteOptions, WriteResult};
 use gacl_proto::v1::admin_service_client::AdminServiceClient;
@@ -56,78 +58,37 @@ impl Admin {
         mutations: impl IntoIterator<Item = Mutation>,
         options: WriteOptions,
     ) -> Result<WriteResult, Error> {
-        let parts: Arc<[_]> =
-            in_parts(mutations.into_iter().map(IntoProto::<v1::Mutation>::into_proto)).collect();
-        self.send(options, |mut service, realm, options| {
-            let parts = parts.clone();
-            async move {
-                if let [(mutations, _)] = &*parts {
-                    let reply = service
-                        .write(v1::WriteRequest { realm, options, mutations: mutations.clone() })
-                        .await?;
-                    return Ok(reply.into_inner().result);
-                }
-                let request = move |(mutations, is_last)| v1::StreamWriteRequest {
-                    realm: realm.clone(),
-                    options: options.clone(),
-                    mutations,
-                    is_last,
-                };
-                Ok(service.stream_write(stream_of(parts, request)).await?.into_inner().result)
-            }
-        })
-        .await
+        let mutations = mutations.into_iter().map(IntoProto::<v1::Mutation>::into_proto);
+        let content = Content::Mutations(in_parts(mutations).collect());
+        self.send(content, options).await
     }
 
     /// Makes the realm hold what a document says, as one write.
     pub async fn apply(&self, mut document: Document, options: WriteOptions) -> Result<WriteResult, Error> {
         let records = std::mem::take(&mut document.records).into_iter();
-        let parts: Arc<[_]> = in_parts(records.map(IntoProto::<v1::Record>::into_proto)).collect();
+        let parts = in_parts(records.map(IntoProto::<v1::Record>::into_proto)).collect();
         let head =
             v1::ApplyRequest { settings: document.settings.clone().into_proto(), ..document.into_proto() };
-        self.send(options, |mut service, realm, options| {
-            let head = v1::ApplyRequest { realm, options, ..head.clone() };
-            let requests = stream_of(parts.clone(), move |(records, is_last)| v1::ApplyRequest {
-                records,
-                is_last,
-                ..head.clone()
-            });
-            async move { Ok(service.apply(requests).await?.into_inner().result) }
-        })
-        .await
+        self.send(Content::Document(head.into(), parts), options).await
     }
 
     /// Restores an earlier revision's policy as a new revision.
     pub async fn rollback(&self, revision: u64, options: WriteOptions) -> Result<WriteResult, Error> {
-        self.send(options, |mut service, realm, options| async move {
-            Ok(service
-                .rollback(v1::RollbackRequest { realm, options, revision: Some(revision) })
-                .await?
-                .into_inner()
-                .result)
-        })
-        .await
+        self.send(Content::Rollback(revision), options).await
     }
 
-    async fn send<F>(
-        &self,
-        mut options: WriteOptions,
-        send: impl Fn(AdminServiceClient<Transport>, String, Option<v1::WriteOptions>) -> F,
-    ) -> Result<WriteResult, Error>
-    where
-        F: Future<Output = Result<Option<v1::WriteResult>, Status>>,
-    {
+    async fn send(&self, content: Content, mut options: WriteOptions) -> Result<WriteResult, Error> {
         if options.request_id.is_empty() {
             options.request_id = unique_id();
         }
         let is_in_doubt = &AtomicBool::new(false);
         let attempt = |transport| {
-            let service = AdminServiceClient::new(transport).max_decoding_message_size(REPLY_BYTES);
-            let reply = send(service, self.connection.realm(), options.clone().into_proto());
+            let reply =
+                content.clone().send(transport, self.connection.realm(), options.clone().into_proto());
             async move {
-                reply.await.map(Response::new).inspect_err(|status| {
-                    _ = is_in_doubt.fetch_or(may_have_landed(status), Ordering::Relaxed)
-                })
+                let note_doubt =
+                    |status: &Status| _ = is_in_doubt.fetch_or(may_have_landed(status), Ordering::Relaxed);
+                reply.await.map(Response::new).inspect_err(note_doubt)
             }
         };
         match self.connection.call(attempt).await {
@@ -140,6 +101,62 @@ impl Admin {
     }
 }
 
+/// Each part with whether it is the last.
+type Parts<T> = Arc<[(Vec<T>, bool)]>;
+
+/// A write, ready to be sent to one endpoint after another.
+#[derive(Clone)]
+enum Content {
+    Mutations(Parts<v1::Mutation>),
+    Document(Arc<v1::ApplyRequest>, Parts<v1::Record>),
+    Rollback(u64),
+}
+
+impl Content {
+    async fn send(
+        self,
+        transport: Transport,
+        realm: String,
+        options: Option<v1::WriteOptions>,
+    ) -> Result<Option<v1::WriteResult>, Status> {
+        let mut service = AdminServiceClient::new(transport).max_decoding_message_size(REPLY_BYTES);
+        Ok(match self {
+            Self::Mutations(parts) if parts.len() == 1 => {
+                service
+                    .write(v1::WriteRequest { realm, options, mutations: parts[0].0.clone() })
+                    .await?
+                    .into_inner()
+                    .result
+            }
+            Self::Mutations(parts) => {
+                let head = v1::StreamWriteRequest { realm, options, ..Default::default() };
+                let requests = stream_of(parts, move |(mutations, is_last)| v1::StreamWriteRequest {
+                    mutations,
+                    is_last,
+                    ..head.clone()
+                });
+                service.stream_write(requests).await?.into_inner().result
+            }
+            Self::Document(head, parts) => {
+                let head = v1::ApplyRequest { realm, options, ..Arc::unwrap_or_clone(head) };
+                let requests = stream_of(parts, move |(records, is_last)| v1::ApplyRequest {
+                    records,
+                    is_last,
+                    ..head.clone()
+                });
+                service.apply(requests).await?.into_inner().result
+            }
+            Self::Rollback(revision) => {
+                service
+                    .rollback(v1::RollbackRequest { realm, options, revision: Some(revision) })
+                    .await?
+                    .into_inner()
+                    .result
+            }
+        })
+    }
+}
+
 /// Keyed from the operating system's randomness, so that processes started together differ.
 fn unique_id() -> String {
     use std::hash::{BuildHasher, RandomState};
@@ -147,12 +164,20 @@ fn unique_id() -> String {
 }
 
 /// Copies each part only as it is sent, since a failover needs them again.
-pub(crate) fn stream_of<T, R>(
+pub(crate) fn stream_of<T: Clone + Send + Sync + 'static, R>(
     parts: Arc<[T]>,
     request: impl Fn(T) -> R + Send + 'static,
-) -> std::pin::Pin<Box<dyn tokio_stream::Stream<Item = R> + Send>>
-where
-    T: Clone + Send + Sync + 'static,
-{
-    Box::pin(tokio_stream::iter((0..parts.len()).map(move |index| request(parts[index].clone()))))
+) -> Requests<R> {
+    Requests(Box::new((0..parts.len()).map(move |index| request(parts[index].clone()))))
+}
+
+/// A named type, because a future that holds a bare `dyn Stream` is not provably `Send`.
+pub(crate) struct Requests<R>(Box<dyn Iterator<Item = R> + Send>);
+
+impl<R> tokio_stream::Stream for Requests<R> {
+    type Item = R;
+
+    fn poll_next(mut self: Pin<&mut Self>, _: &mut Context<'_>) -> Poll<Option<R>> {
+        Poll::Ready(self.0.next())
+    }
 }

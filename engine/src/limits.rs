@@ -16,8 +16,6 @@ pub const RECORD_BYTES: usize = 1000 * 1024;
 pub const CONDITION_BYTES: usize = 4 * 1024;
 /// Levels in a condition's syntax tree.
 pub const CONDITION_DEPTH: usize = 32;
-/// Nodes in a condition's syntax tree.
-pub const CONDITION_NODES: usize = 1000;
 /// Evaluation steps that the conditions of one check may take together.
 pub const CONDITION_STEPS: u64 = 250_000;
 /// Evaluation steps that the conditions of one batch, or of one page of a lookup, may take together.

@@ -1,6 +1,6 @@
 //! The one path of every write.
 
-use gacl_engine::{Document, Effort, Error, Mutation, Policy, WriteOptions, WriteResult, Written};
+use gacl_engine::{Document, Effort, Error, Key, Mutation, Policy, WriteOptions, WriteResult, Written};
 use gacl_proto::to_status;
 use tonic::Status;
 
@@ -18,6 +18,12 @@ pub(crate) enum Edit {
     /// Its faults are named from the mutation down, as in the RPC that takes only it.
     One(Mutation),
     Many(Vec<Mutation>),
+    /// Made only if the record still has the `fingerprint` that its editor saw.
+    IfUnchanged {
+        key: Key,
+        seen: String,
+        mutations: Vec<Mutation>,
+    },
     Apply(Document),
     Rollback(u64),
 }
@@ -158,6 +164,18 @@ impl App {
     }
 }
 
+/// A short digest of a value's JSON.
+pub(crate) fn fingerprint(value: &impl serde::Serialize) -> String {
+    let digest = ring::digest::digest(&ring::digest::SHA256, &serde_json::to_vec(value).unwrap_or_default());
+    crate::auth::hex(&digest.as_ref()[..12])
+}
+
+pub(crate) fn changed_meanwhile(what: &impl std::fmt::Display) -> Status {
+    Status::aborted(format!(
+        "someone has changed {what} since it was shown here, so nothing was saved; reload to see it"
+    ))
+}
+
 fn administered(caller: &Caller, realm: &str) -> Result<String, Status> {
     let realm = realm_name(realm)?;
     caller.require(Scope::Admin, realm).map(|()| realm.to_owned())
@@ -209,7 +227,12 @@ fn evaluate(
         Edit::One(mutation) => {
             policy.write([mutation], options).map_err(without_position_in_batch).map_err(to_status)
         }
-        Edit::Many(mutations) => policy.write(mutations, options).map_err(to_status),
+        Edit::IfUnchanged { key, seen, .. } if fingerprint(&policy.get(&key)) != seen => {
+            Err(changed_meanwhile(&key))
+        }
+        Edit::Many(mutations) | Edit::IfUnchanged { mutations, .. } => {
+            policy.write(mutations, options).map_err(to_status)
+        }
         Edit::Apply(document) => policy.apply(document, options).map_err(to_status),
         Edit::Rollback(_) if options.acting_as.is_some() => {
             Err(Status::permission_denied("a write that acts as a subject cannot roll back"))

@@ -22,7 +22,8 @@ struct Generator {
 
 impl Generator {
     fn below(&mut self, bound: usize) -> usize {
-        self.state = self.state.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
+        self.state =
+            self.state.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
         (self.state >> 33) as usize % bound
     }
 
@@ -47,8 +48,12 @@ impl Company {
             scale,
             subjects: (0..objects).map(|_| [random.leaf(), random.leaf()]).collect(),
             resources: (0..objects).map(|_| random.leaf()).collect(),
-            rules: (0..10_000 * scale).map(|_| (random.group(), random.below(ACTIONS), random.group(), random.below(10) > 0)).collect(),
-            checks: (0..1_000_000).map(|_| [random.below(objects), random.below(ACTIONS), random.below(objects)]).collect(),
+            rules: (0..10_000 * scale)
+                .map(|_| (random.group(), random.below(ACTIONS), random.group(), random.below(10) > 0))
+                .collect(),
+            checks: (0..1_000_000)
+                .map(|_| [random.below(objects), random.below(ACTIONS), random.below(objects)])
+                .collect(),
         }
     }
 
@@ -61,21 +66,41 @@ impl Company {
     }
 
     pub fn named_checks(&self) -> Vec<[String; 3]> {
-        self.checks.iter().map(|[subject, action, resource]| [format!("user:u{subject}"), format!("a{action}"), format!("doc:d{resource}")]).collect()
+        self.checks
+            .iter()
+            .map(|[subject, action, resource]| {
+                [format!("user:u{subject}"), format!("a{action}"), format!("doc:d{resource}")]
+            })
+            .collect()
     }
 
     pub fn document(&self, strategy: Strategy) -> Document {
-        let (team, folder) = (|group: usize| format!("team:g{group}"), |group: usize| format!("folder:g{group}"));
-        let mut entities: Vec<Entity> = (0..ACTIONS).map(|action| Entity::action(format!("a{action}"))).collect();
+        let (team, folder) =
+            (|group: usize| format!("team:g{group}"), |group: usize| format!("folder:g{group}"));
+        let mut entities: Vec<Entity> =
+            (0..ACTIONS).map(|action| Entity::action(format!("a{action}"))).collect();
         for group in 0..self.group_count() {
             entities.push(Entity::group(Kind::Subject, team(group)).in_groups(self.parent(group).map(team)));
-            entities.push(Entity::group(Kind::Resource, folder(group)).in_groups(self.parent(group).map(folder)));
+            entities
+                .push(Entity::group(Kind::Resource, folder(group)).in_groups(self.parent(group).map(folder)));
         }
-        entities.extend(self.subjects.iter().enumerate().map(|(index, leaves)| Entity::subject(format!("user:u{index}")).in_groups(leaves.map(team))));
-        entities.extend(self.resources.iter().enumerate().map(|(index, leaf)| Entity::resource(format!("doc:d{index}")).in_groups([folder(*leaf)])));
+        entities.extend(
+            self.subjects
+                .iter()
+                .enumerate()
+                .map(|(index, leaves)| Entity::subject(format!("user:u{index}")).in_groups(leaves.map(team))),
+        );
+        entities.extend(
+            self.resources
+                .iter()
+                .enumerate()
+                .map(|(index, leaf)| Entity::resource(format!("doc:d{index}")).in_groups([folder(*leaf)])),
+        );
         let rules = self.rules.iter().enumerate().map(|(index, &(subject, action, resource, allows))| {
             let rule = if allows { Rule::allow } else { Rule::deny };
-            Record::Rule(rule(format!("r{index}"), [format!("a{action}")], [team(subject)]).on([folder(resource)]))
+            Record::Rule(
+                rule(format!("r{index}"), [format!("a{action}")], [team(subject)]).on([folder(resource)]),
+            )
         });
         let mut document = Document::default();
         document.settings.strategy = Some(strategy);

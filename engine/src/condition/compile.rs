@@ -82,10 +82,8 @@ pub(super) fn compile(source: &str) -> Result<Program, Error> {
         return Err(Error::invalid("the condition is empty"));
     }
     limit_brackets(source)?;
-    let parser = PrattParser::new()
-        .max_recursion_depth(limits::CONDITION_DEPTH as u16)
-        .max_expression_node_count(limits::CONDITION_NODES)
-        .error_recovery_limit(1);
+    let parser =
+        PrattParser::new().max_recursion_depth(limits::CONDITION_DEPTH as u16).error_recovery_limit(1);
     let parsed = parser.parse(source).map_err(|errors| match errors.errors.first() {
         Some(first) => {
             at(first.pos.0.max(1) as usize, first.pos.1.max(1) as usize, &crate::printable(&first.msg))

@@ -124,9 +124,9 @@ fn no_condition_overflows_a_small_stack_or_runs_for_long() {
     let cases = [
         (format!("{}1{}", "(".repeat(2047), ")".repeat(2047)), "at 1:33: brackets may nest at most 32 deep"),
         (format!("{}{}", "[".repeat(2048), "]".repeat(2048)), "brackets may nest at most 32 deep"),
-        (format!("{} > 0", ["1"; 2000].join("+")), "limit"),
-        (format!("{} > 0", ["1"; 400].join("+")), "nest at most 32"),
-        (format!("context{}", ".a".repeat(2000)), "limit"),
+        (format!("{} > 0", ["1"; 2000].join("+")), "operations may nest at most 32 deep"),
+        (format!("{}true", "!-".repeat(2000)), "in the condition"),
+        (format!("context{}", ".a".repeat(2000)), "nest at most 32"),
         (format!("{}true", "true?true:".repeat(400)), "limit"),
         (format!("{}{} == 1", "[".repeat(30), "]".repeat(30)), "false"),
         (

@@ -1,5 +1,8 @@
 //! The HTTP listener: health, metrics, AuthZEN and the console.
 
+mod authzen;
+mod console;
+
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -15,6 +18,7 @@ use crate::app::App;
 use crate::auth::Caller;
 use crate::listener::Listener;
 use crate::metrics;
+use crate::write::fingerprint;
 
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(120);
 
@@ -40,7 +44,10 @@ pub(crate) async fn serve(app: Arc<App>, site: Site, listener: Listener) {
         .route("/healthz", get("ok\n"))
         .route("/readyz", get(readiness))
         .route("/metrics", get(prometheus))
+        .merge(authzen::routes())
+        .merge(console::routes())
         .with_state(app.clone())
+        .layer(axum::Extension(site))
         .layer(middleware::from_fn_with_state(site, guard));
     let _ =
         axum::serve(listener, router).with_graceful_shutdown(app.stopping.clone().cancelled_owned()).await;

@@ -1,0 +1,78 @@
+//! The two evaluation endpoints.
+
+use std::time::{Duration, Instant};
+
+use axum::Json;
+use gacl_engine::{Check, Decision, limits};
+use serde_json::{Value, json};
+use tonic::Status;
+
+use super::Call;
+use super::model::{Asked, Parts, Semantic};
+use crate::http::Refusal;
+
+/// Defaults let a small request repeat a large context, so the time is bounded as well as the count.
+const BATCH_TIME: Duration = Duration::from_secs(5);
+
+impl Call {
+    fn evaluate(&self, own: &Parts) -> Result<Decision, Status> {
+        let asked = Asked { own, defaults: &self.body.parts };
+        let (subject, action, resource, facts) =
+            (asked.name("subject")?, asked.action()?, asked.name("resource")?, asked.facts());
+        self.app.check(&self.caller, &self.view, Check::new(&*subject, &action).on(&*resource).with(&facts))
+    }
+
+    fn evaluate_all(&self, evaluations: &[Parts]) -> Result<Value, Status> {
+        let (semantic, since) =
+            (self.body.options.as_ref().and_then(|options| options.evaluations_semantic), Instant::now());
+        let mut replies = Vec::new();
+        for own in evaluations {
+            if since.elapsed() > BATCH_TIME {
+                return Err(Status::invalid_argument(format!(
+                    "these evaluations take more than {BATCH_TIME:?}; split them"
+                )));
+            }
+            let decision = self.evaluate(own);
+            let is_last = semantic
+                == Some(if decision.as_ref().is_ok_and(|it| it.allowed) {
+                    Semantic::PermitOnFirstPermit
+                } else {
+                    Semantic::DenyOnFirstDeny
+                });
+            replies.push(decision.map_or_else(|error| json!({"decision": false, "context": {"error": {"status": 400, "message": error.message()}}}), reply));
+            if is_last {
+                break;
+            }
+        }
+        Ok(json!({"evaluations": replies}))
+    }
+}
+
+/// There is a context only where there is something to act on.
+fn reply(decision: Decision) -> Value {
+    let mut reply = json!({"decision": decision.allowed});
+    for (key, text) in
+        [("value", decision.value.as_deref()), ("condition_error", decision.condition_error.as_deref())]
+    {
+        text.into_iter().for_each(|text| reply["context"][key] = text.into());
+    }
+    reply
+}
+
+pub(super) async fn one(call: Call) -> Result<Json<Value>, Refusal> {
+    Ok(Json(reply(call.evaluate(&Parts::default())?)))
+}
+
+pub(super) async fn many(mut call: Call) -> Result<Json<Value>, Refusal> {
+    let Some(evaluations) = call.body.evaluations.take().filter(|evaluations| !evaluations.is_empty()) else {
+        return one(call).await;
+    };
+    if evaluations.len() > limits::BATCH_CHECKS {
+        return Err(Status::invalid_argument(format!(
+            "a request may have at most {} evaluations",
+            limits::BATCH_CHECKS
+        ))
+        .into());
+    }
+    Ok(Json(call.app.clone().slowly(move || call.evaluate_all(&evaluations)).await?))
+}

@@ -1,0 +1,94 @@
+//! The OpenID AuthZEN Authorization API 1.0. `type` is the section, `id` the value, and `properties`
+//! the attributes. The default realm is at the root, and any realm under `/realms/NAME`.
+
+mod evaluation;
+mod model;
+mod search;
+
+use std::sync::Arc;
+
+use axum::extract::{FromRequest, FromRequestParts, Path, Request};
+use axum::middleware::{self, Next};
+use axum::response::Response;
+use axum::routing::{get, post};
+use axum::{Extension, Json, Router};
+use gacl_engine::Kind;
+use http::HeaderMap;
+use serde_json::{Value, json};
+use tonic::Status;
+
+use self::model::Body;
+use super::{Refusal, Site, bearer, host};
+use crate::Scope;
+use crate::app::{App, View, realm_name};
+use crate::auth::Caller;
+
+pub(super) fn routes() -> Router<Arc<App>> {
+    let api = Router::new()
+        .route("/evaluation", post(evaluation::one))
+        .route("/evaluations", post(evaluation::many))
+        .route("/search/subject", post(|call| search::search(call, Kind::Subject)))
+        .route("/search/resource", post(|call| search::search(call, Kind::Resource)))
+        .route("/search/action", post(|call| search::search(call, Kind::Action)));
+    Router::new()
+        .nest("/access/v1", api.clone())
+        .nest("/realms/{realm}/access/v1", api)
+        .route("/.well-known/authzen-configuration", get(metadata))
+        .route("/.well-known/authzen-configuration/realms/{realm}", get(metadata))
+        .layer(middleware::from_fn(echo_request_id))
+}
+
+async fn echo_request_id(request: Request, next: Next) -> Response {
+    let id = request.headers().get("x-request-id").cloned();
+    let mut response = next.run(request).await;
+    id.into_iter().for_each(|id| _ = response.headers_mut().insert("x-request-id", id));
+    response
+}
+
+/// A request whose caller may check in its realm.
+struct Call {
+    app: Arc<App>,
+    caller: Arc<Caller>,
+    view: View,
+    body: Body,
+}
+
+impl FromRequest<Arc<App>> for Call {
+    type Rejection = Refusal;
+
+    async fn from_request(request: Request, app: &Arc<App>) -> Result<Self, Refusal> {
+        let (mut parts, body) = request.into_parts();
+        let caller = bearer(app, &parts.headers)?;
+        let realm = Option::<Path<String>>::from_request_parts(&mut parts, app)
+            .await
+            .map_err(|error| Status::invalid_argument(error.body_text()))?;
+        let realm = realm.map(|Path(realm)| realm).unwrap_or_default();
+        caller.require(Scope::Check, realm_name(&realm)?)?;
+        let Json(body) = Json::from_request(Request::from_parts(parts, body), app)
+            .await
+            .map_err(|error| Status::invalid_argument(error.body_text()))?;
+        // Only now, so that a slow upload is not answered from an old revision.
+        Ok(Self { view: app.view(&caller, Scope::Check, &realm, 0).await?, app: app.clone(), caller, body })
+    }
+}
+
+async fn metadata(
+    Extension(site): Extension<Site>,
+    realm: Option<Path<String>>,
+    headers: HeaderMap,
+) -> Result<Json<Value>, Refusal> {
+    let host: http::uri::Authority =
+        host(&headers).parse().map_err(|_| Status::invalid_argument("the request has no Host"))?;
+    let is_tls = site.is_tls || headers.get("x-forwarded-proto").is_some_and(|scheme| scheme == "https");
+    let path =
+        realm.map(|Path(realm)| realm_name(&realm).map(|realm| format!("/realms/{realm}"))).transpose()?;
+    let base = format!("{}://{host}{}", if is_tls { "https" } else { "http" }, path.unwrap_or_default());
+    Ok(Json(json!({
+        "policy_decision_point": base,
+        "access_evaluation_endpoint": format!("{base}/access/v1/evaluation"),
+        "access_evaluations_endpoint": format!("{base}/access/v1/evaluations"),
+        "search_subject_endpoint": format!("{base}/access/v1/search/subject"),
+        "search_resource_endpoint": format!("{base}/access/v1/search/resource"),
+        "search_action_endpoint": format!("{base}/access/v1/search/action"),
+    })))
+}

@@ -1,0 +1,122 @@
+//! AuthZEN's request bodies. Unknown keys are ignored, as the specification requires.
+
+use gacl_engine::{Attributes, Facts, Name};
+use serde::{Deserialize, Serialize};
+use tonic::Status;
+
+#[derive(Deserialize)]
+pub(super) struct Body {
+    #[serde(flatten)]
+    pub(super) parts: Parts,
+    pub(super) evaluations: Option<Vec<Parts>>,
+    pub(super) options: Option<Options>,
+    pub(super) page: Option<Page>,
+}
+
+#[derive(Default, Deserialize, Serialize)]
+pub(super) struct Parts {
+    subject: Option<Party>,
+    action: Option<Action>,
+    resource: Option<Party>,
+    context: Option<Attributes>,
+}
+
+#[derive(Deserialize, Serialize)]
+pub(super) struct Party {
+    r#type: Option<String>,
+    id: Option<String>,
+    properties: Option<Attributes>,
+}
+
+#[derive(Deserialize, Serialize)]
+struct Action {
+    name: Option<String>,
+    properties: Option<Attributes>,
+}
+
+#[derive(Deserialize)]
+pub(super) struct Options {
+    pub(super) evaluations_semantic: Option<Semantic>,
+}
+
+#[derive(Clone, Copy, Deserialize, PartialEq, Eq)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum Semantic {
+    ExecuteAll,
+    DenyOnFirstDeny,
+    PermitOnFirstPermit,
+}
+
+#[derive(Default, Deserialize)]
+pub(super) struct Page {
+    pub(super) token: Option<String>,
+    pub(super) limit: Option<u64>,
+}
+
+/// One evaluation's parts, each its own or else the request's default.
+pub(super) struct Asked<'a> {
+    pub(super) own: &'a Parts,
+    pub(super) defaults: &'a Parts,
+}
+
+fn missing(field: &str) -> Status {
+    Status::invalid_argument(format!("{field} is required"))
+}
+
+impl<'a> Asked<'a> {
+    fn party(&self, side: &str) -> Option<&'a Party> {
+        [self.own, self.defaults]
+            .into_iter()
+            .find_map(|parts| if side == "subject" { &parts.subject } else { &parts.resource }.as_ref())
+    }
+
+    fn action_part(&self) -> Option<&'a Action> {
+        self.own.action.as_ref().or(self.defaults.action.as_ref())
+    }
+
+    /// A colon in a type would move part of it into the id, and so into another section.
+    pub(super) fn section(&self, side: &str) -> Result<&'a str, Status> {
+        let section = self
+            .party(side)
+            .ok_or_else(|| missing(side))?
+            .r#type
+            .as_deref()
+            .ok_or_else(|| missing(&format!("{side}.type")))?;
+        if section.is_empty() || section.contains(':') {
+            return Err(Status::invalid_argument(format!("{side}.type cannot be empty or hold a colon")));
+        }
+        Ok(section)
+    }
+
+    pub(super) fn name(&self, side: &str) -> Result<Name, Status> {
+        let section = self.section(side)?;
+        let id = self
+            .party(side)
+            .and_then(|party| party.id.as_ref())
+            .ok_or_else(|| missing(&format!("{side}.id")))?;
+        Ok(format!("{section}:{id}").into())
+    }
+
+    pub(super) fn action(&self) -> Result<Name, Status> {
+        Ok(self
+            .action_part()
+            .ok_or_else(|| missing("action"))?
+            .name
+            .as_ref()
+            .ok_or_else(|| missing("action.name"))?
+            .into())
+    }
+
+    /// An action's properties become `context.action_properties`, since `action` is a string to conditions.
+    pub(super) fn facts(&self) -> Facts {
+        let mut facts = Facts::default();
+        facts.context =
+            self.own.context.as_ref().or(self.defaults.context.as_ref()).cloned().unwrap_or_default();
+        [facts.subject_attributes, facts.resource_attributes] = ["subject", "resource"]
+            .map(|side| self.party(side).and_then(|party| party.properties.clone()).unwrap_or_default());
+        match self.action_part().and_then(|action| action.properties.clone()) {
+            Some(properties) => facts.context("action_properties", properties),
+            None => facts,
+        }
+    }
+}

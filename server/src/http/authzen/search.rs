@@ -1,0 +1,60 @@
+//! The three search endpoints.
+
+use axum::Json;
+use gacl_engine::{Kind, Lookup, Name};
+use serde_json::{Value, json};
+use tonic::Status;
+
+use super::Call;
+use super::model::{Asked, Page};
+use crate::http::{Refusal, fingerprint};
+
+pub(super) async fn search(Call { app, view, body, .. }: Call, kind: Kind) -> Result<Json<Value>, Refusal> {
+    let asked = Asked { own: &body.parts, defaults: &body.parts };
+    let (mut lookup, mut facts) = (Lookup::default(), asked.facts());
+    lookup.kind = kind;
+    lookup.subject = (kind != Kind::Subject).then(|| asked.name("subject")).transpose()?;
+    lookup.action = (kind != Kind::Action).then(|| asked.action()).transpose()?;
+    lookup.resource = (kind != Kind::Resource).then(|| asked.name("resource")).transpose()?;
+    lookup.section =
+        (kind != Kind::Action).then(|| asked.section(&kind.to_string()).map(Name::from)).transpose()?;
+    // Each result is judged by its own attributes.
+    match kind {
+        Kind::Subject => facts.subject_attributes.clear(),
+        Kind::Resource => facts.resource_attributes.clear(),
+        _ => {}
+    }
+
+    // A token is tied to its search, since going on with another one would skip results.
+    let search_id =
+        fingerprint(&(kind, &lookup.subject, &lookup.action, &lookup.resource, &lookup.section, &facts));
+    let Page { token, limit } = body.page.unwrap_or_default();
+    if let Some(token) = token.filter(|token| !token.is_empty()) {
+        let cursor = token
+            .strip_prefix(&search_id)
+            .ok_or_else(|| Status::invalid_argument("page.token is not from this search"))?;
+        cursor.clone_into(&mut lookup.page_token);
+    }
+    let lookup =
+        lookup.with(facts).page_size(limit.map_or(0, |limit| limit.clamp(1, u32::MAX.into()) as u32));
+    let start = lookup.page_token.clone();
+    let mut found = app.ask(&view, move |policy| policy.lookup(&lookup)).await?;
+    let mut next = Some(found.next_page_token).filter(|cursor| !cursor.is_empty());
+    if limit == Some(0) && found.names.pop().is_some() {
+        next = Some(start);
+    }
+
+    let result = |name: &Name| {
+        if kind == Kind::Action {
+            json!({"name": name})
+        } else {
+            json!({"type": name.section(), "id": name.value()})
+        }
+    };
+    let page = json!({"next_token": next.map(|cursor| search_id + &cursor).unwrap_or_default(), "count": found.names.len()});
+    let mut reply = json!({"page": page, "results": found.names.iter().map(result).collect::<Vec<_>>()});
+    if !found.wildcards.is_empty() {
+        reply["context"] = json!({"wildcards": found.wildcards});
+    }
+    Ok(Json(reply))
+}

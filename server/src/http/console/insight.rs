@@ -1,0 +1,65 @@
+//! Trying a check, and the conflicts.
+
+use askama::Template;
+use gacl_engine::{Check, Conflicts, Effort, Explanation, Facts, Outcome};
+use gacl_proto::to_status;
+use tonic::Status;
+
+use super::edits::encode_mutations;
+use super::frame::Frame;
+use super::{Rendered, render};
+
+#[derive(Template)]
+#[template(path = "check.html")]
+struct CheckPage<'a> {
+    frame: &'a Frame,
+    /// A malformed check is shown beside the form that made it.
+    explained: Option<Result<Explanation, Status>>,
+}
+
+pub(super) async fn check(frame: Frame) -> Rendered {
+    frame
+        .show(|frame| {
+            render(&CheckPage {
+                frame,
+                explained: frame.query.name("action").map(|action| explain(frame, &action)),
+            })
+        })
+        .await
+}
+
+fn explain(frame: &Frame, action: &str) -> Result<Explanation, Status> {
+    let (query, mut facts) = (&frame.query, Facts::default());
+    facts.context = query.attributes("context")?;
+    facts.subject_attributes = query.attributes("subject_attributes")?;
+    facts.resource_attributes = query.attributes("resource_attributes")?;
+    let (subject, resource) = (query.name("subject"), query.name("resource"));
+    frame
+        .view
+        .explain(Check::new(subject.as_deref(), action).on(resource.as_deref()).with(&facts))
+        .map_err(to_status)
+}
+
+#[derive(Template)]
+#[template(path = "conflicts.html")]
+struct ConflictsPage<'a> {
+    frame: &'a Frame,
+    found: Conflicts,
+}
+
+impl ConflictsPage<'_> {
+    fn example_url(&self, conflict: &gacl_engine::Conflict) -> String {
+        let [subject, resource] =
+            [&conflict.subjects, &conflict.resources].map(|set| set.names.first().map(|name| name.as_str()));
+        self.frame.check_url(subject, &conflict.action, resource)
+    }
+
+    fn encoded(&self, remedy: &gacl_engine::Remedy) -> String {
+        encode_mutations(&remedy.mutations)
+    }
+}
+
+pub(super) async fn conflicts(frame: Frame) -> Rendered {
+    let effort = if frame.query.is_on("thorough") { Effort::THOROUGH } else { Effort::QUICK };
+    frame.show(move |frame| render(&ConflictsPage { frame, found: frame.view.conflicts(effort) })).await
+}

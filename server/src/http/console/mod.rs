@@ -1,0 +1,93 @@
+//! The web console. Pages are rendered here; one small script submits their forms, loads the
+//! branches of trees, and refreshes what is on screen when the realm changes.
+
+mod access;
+mod edits;
+mod entities;
+mod fields;
+mod frame;
+mod history;
+mod insight;
+mod realm;
+mod rules;
+mod session;
+mod submit;
+mod tree;
+
+use std::sync::Arc;
+
+use askama::Template;
+use axum::response::{Html, IntoResponse, Redirect, Response};
+use axum::routing::{get, post};
+use axum::{Extension, Router};
+use http::header;
+use tonic::{Code, Status};
+
+use super::status_code;
+use crate::app::App;
+
+pub(super) fn routes() -> Router<Arc<App>> {
+    let asset = |content_type: &'static str, content: &'static str| {
+        get(([(header::CONTENT_TYPE, content_type)], content))
+    };
+    let realm = Router::new()
+        .route("/tree", get(tree::page))
+        .route("/branch", get(tree::branch))
+        .route("/entity", get(entities::page))
+        .route("/suggest", get(entities::suggest))
+        .route("/rules", get(rules::list))
+        .route("/rule", get(rules::editor))
+        .route("/matrix", get(access::matrix))
+        .route("/check", get(insight::check))
+        .route("/conflicts", get(insight::conflicts))
+        .route("/actions", get(realm::actions))
+        .route("/sections", get(realm::sections))
+        .route("/section", get(realm::section))
+        .route("/settings", get(realm::settings))
+        .route("/export", get(realm::export))
+        .route("/history", get(history::list))
+        .route("/revision", get(history::revision))
+        .route("/replicas", get(history::replicas))
+        .route("/position", get(history::position))
+        .route("/submit", post(submit::submit));
+    Router::new()
+        .route("/", get(session::home))
+        .route("/sign-in", get(session::sign_in_page).post(session::sign_in))
+        .route("/sign-out", post(session::sign_out))
+        .route(
+            "/assets/console.css",
+            asset("text/css; charset=utf-8", include_str!("../../../assets/console.css")),
+        )
+        .route(
+            "/assets/console.js",
+            asset("text/javascript; charset=utf-8", include_str!("../../../assets/console.js")),
+        )
+        .route("/assets/icon.svg", asset("image/svg+xml", include_str!("../../../assets/icon.svg")))
+        .nest("/console/{realm}", realm)
+        .layer(Extension(Arc::new(session::Sessions::default())))
+}
+
+type Rendered = Result<Html<String>, ErrorPage>;
+
+fn render(page: &impl Template) -> Result<Html<String>, Status> {
+    page.render().map(Html).map_err(|error| Status::internal(error.to_string()))
+}
+
+#[derive(Template)]
+#[template(path = "error.html")]
+struct ErrorPage(Status);
+
+impl From<Status> for ErrorPage {
+    fn from(status: Status) -> Self {
+        Self(status)
+    }
+}
+
+impl IntoResponse for ErrorPage {
+    fn into_response(self) -> Response {
+        if self.0.code() == Code::Unauthenticated {
+            return Redirect::to("/sign-in").into_response();
+        }
+        (status_code(&self.0), Html(self.render().unwrap_or_default())).into_response()
+    }
+}

@@ -1,0 +1,57 @@
+//! The list of rules, and the editor.
+
+use askama::Template;
+use gacl_engine::{Key, Page, Rule, RuleQuery};
+use gacl_proto::to_status;
+use tonic::Status;
+
+use super::frame::Frame;
+use super::{Rendered, render};
+
+#[derive(Template)]
+#[template(path = "rules.html")]
+struct RulesPage<'a> {
+    frame: &'a Frame,
+    rules: Page<Rule>,
+    is_filtered: bool,
+}
+
+pub(super) async fn list(frame: Frame) -> Rendered {
+    frame
+        .show(|frame| {
+            let (fields, mut query) = (&frame.query, RuleQuery::default());
+            [query.subject, query.action, query.resource, query.section] =
+                ["subject", "action", "resource", "section"].map(|key| fields.name(key));
+            (query.search, query.value) = (fields.text("search").trim().to_owned(), fields.optional("value"));
+            (query.effect, query.enabled) = (fields.parsed("effect")?, fields.parsed("enabled")?);
+            let is_filtered = query != RuleQuery::default();
+            let query =
+                query.inherited(fields.is_on("inherited")).page_size(50).page_token(fields.text("page"));
+            render(&RulesPage {
+                frame,
+                rules: frame.view.list_rules(&query).map_err(to_status)?,
+                is_filtered,
+            })
+        })
+        .await
+}
+
+#[derive(Template)]
+#[template(path = "rule.html")]
+struct Editor<'a> {
+    frame: &'a Frame,
+    rule: Rule,
+    is_new: bool,
+    seen: String,
+}
+
+/// Without an id, a new rule that starts from the query's subject and resource.
+pub(super) async fn editor(frame: Frame) -> Rendered {
+    let (query, id) = (&frame.query, frame.query.name("id"));
+    let key = Key::Rule(id.clone().unwrap_or_default());
+    let rule = match &id {
+        Some(id) => frame.view.rule(id).ok_or_else(|| Status::not_found(format!("there is no {key}")))?,
+        None => Rule::allow("", query.names("action"), query.names("subject")).on(query.names("resource")),
+    };
+    Ok(render(&Editor { frame: &frame, rule, is_new: id.is_none(), seen: frame.seen(&key) })?)
+}

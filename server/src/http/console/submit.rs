@@ -1,0 +1,146 @@
+//! Every form's target. It answers with a preview, or with where to go after the write.
+
+use askama::Template;
+use axum::Json;
+use axum::extract::Request;
+use axum::response::{IntoResponse, Response};
+use gacl_engine::{Diff, PolicyFile, WriteOptions, WriteResult};
+use gacl_proto::to_status;
+use serde_json::json;
+use tonic::Status;
+
+use super::edits::{self, Planned};
+use super::fields::Fields;
+use super::frame::Frame;
+use super::{ErrorPage, render, session};
+use crate::Scope;
+use crate::http::Refusal;
+use crate::write::{Edit, Write, changed_meanwhile};
+
+const FORM_BYTES: usize = 4 << 20;
+const FILE_BYTES: usize = 256 << 20;
+
+#[derive(Template)]
+#[template(path = "preview.html")]
+struct Preview<'a> {
+    frame: &'a Frame,
+    result: &'a WriteResult,
+    diff: &'a Diff,
+}
+
+/// With a file, the body is the file and the form's fields are in the query.
+pub(super) async fn submit(frame: Result<Frame, ErrorPage>, request: Request) -> Result<Response, Refusal> {
+    session::require_own_page(request.headers())?;
+    let frame = frame.map_err(|page| page.0)?;
+    frame.caller.require(Scope::Admin, frame.realm())?;
+    let (has_file, _upload) = (frame.query.is_on("op"), frame.caller.open_upload()?);
+    let limit = if has_file { FILE_BYTES } else { FORM_BYTES };
+    let body = axum::body::to_bytes(request.into_body(), limit)
+        .await
+        .map_err(|_| Status::invalid_argument(format!("this may have at most {limit} bytes")))?;
+    let form = if has_file { frame.query.clone() } else { Fields::decode(&body) };
+    let outcome = match form.text("op") {
+        "add-realm" | "rename-realm" | "delete-realm" => change_realm(&frame, &form).await,
+        "import" => import(&frame, &form, body).await,
+        _ => write(&frame, &form, edits::plan(&frame, &form)?).await,
+    };
+    Ok(outcome.map_err(|status| match gacl_proto::from_status(&status) {
+        Some(error) => Status::new(
+            status.code(),
+            error.faults().iter().map(|fault| &*fault.message).collect::<Vec<_>>().join("\n"),
+        ),
+        None => status,
+    })?)
+}
+
+async fn write(
+    frame: &Frame,
+    form: &Fields,
+    Planned { edit, location, message }: Planned,
+) -> Result<Response, Status> {
+    let is_preview = form.text("mode") == "preview";
+    let mut options = WriteOptions::default()
+        .dry_run(is_preview)
+        .create_missing(form.is_on("create_missing"))
+        .message(message);
+    // A write to the whole policy is made only on the revision that its preview or its page showed.
+    if form.is_on("position") || matches!(edit, Edit::Apply(_) | Edit::Rollback(_)) {
+        if form.text("position") != frame.position() && (form.is_on("position") || !is_preview) {
+            return Err(changed_meanwhile(&"the realm"));
+        }
+        options.expected_revision = Some(frame.view.revision());
+    }
+    let is_whole = options.expected_revision.is_some();
+    let result = frame
+        .app
+        .write(&frame.caller, Write { realm: frame.realm().to_owned(), options, edit, digest: 0 })
+        .await?;
+    if let Some(diff) = &result.diff {
+        let preview = render(&Preview { frame, result: &result, diff })?.0;
+        return Ok(
+            Json(json!({"preview": preview, "position": is_whole.then(|| frame.position())})).into_response()
+        );
+    }
+    let mut warnings = result.warnings.clone();
+    if let Some(found) = &result.conflicts {
+        warnings.extend(found.conflicts.iter().map(|conflict| format!("Conflict: {conflict}.")));
+        warnings.extend((!found.is_complete).then(|| "The search for conflicts was cut short.".to_owned()));
+    }
+    let deleted: Vec<String> = result.deleted.iter().take(8).map(ToString::to_string).collect();
+    let notice = match (result.change_count, result.deleted_count) {
+        (0, _) => "Nothing changed.".to_owned(),
+        (_, 0) => format!("Saved as revision {}.", result.revision),
+        (_, count) => format!(
+            "Saved as revision {}. Deleted {}{}",
+            result.revision,
+            deleted.join(", "),
+            if count > 8 { " and more." } else { "." }
+        ),
+    };
+    Ok(Json(json!({"location": location, "notice": notice, "warnings": warnings})).into_response())
+}
+
+async fn import(frame: &Frame, form: &Fields, bytes: axum::body::Bytes) -> Result<Response, Status> {
+    let file = frame.app.slowly(move || PolicyFile::parse(bytes).map_err(with_lines)).await?;
+    let document = file.document().clone().prune(form.is_on("prune")).allow_wipe(form.is_on("allow_wipe"));
+    let planned = Planned {
+        edit: Edit::Apply(document),
+        location: Some(frame.url("tree")),
+        message: "imported a policy file".to_owned(),
+    };
+    write(frame, form, planned).await.map_err(|status| {
+        gacl_proto::from_status(&status).map_or(status, |error| with_lines(file.locate(error)))
+    })
+}
+
+fn with_lines(error: gacl_engine::Error) -> Status {
+    let line = |fault: &gacl_engine::Fault| {
+        fault.position.map_or(fault.message.clone(), |(line, column)| {
+            format!("Line {line}, column {column}: {}", fault.message)
+        })
+    };
+    to_status(gacl_engine::Error::new(
+        error.kind(),
+        error.faults().iter().map(line).collect::<Vec<_>>().join("\n"),
+    ))
+}
+
+async fn change_realm(frame: &Frame, form: &Fields) -> Result<Response, Status> {
+    let (app, caller, name) = (&frame.app, &frame.caller, form.required("name")?);
+    let (location, notice) = match form.text("op") {
+        "add-realm" => app
+            .create_realm(caller, &name, false)
+            .await
+            .map(|_| (format!("/console/{name}/tree"), "The realm was created."))?,
+        "rename-realm" => app
+            .rename_realm(caller, frame.realm(), &name)
+            .await
+            .map(|()| (format!("/console/{name}/settings"), "The realm was renamed."))?,
+        _ if name == frame.realm() => app
+            .delete_realm(caller, &name, true)
+            .await
+            .map(|()| ("/".to_owned(), "The realm was deleted."))?,
+        _ => return Err(Status::invalid_argument("type the realm's name to delete it")),
+    };
+    Ok(Json(json!({"location": location, "notice": notice})).into_response())
+}

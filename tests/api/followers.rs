@@ -1,0 +1,94 @@
+//! Followers, and clients that move between servers.
+
+use std::time::Duration;
+
+use gacl_client::{Client, Config, Error, Lookup, Replica};
+use tonic_health::pb::{
+    HealthCheckRequest, health_check_response::ServingStatus, health_client::HealthClient,
+};
+
+use crate::harness::{HAN_FLIES, Node, ban_han};
+use crate::support::http;
+use crate::support::proxy::Proxy;
+use crate::support::waiting::{assert_says, soon, until};
+
+async fn health_becomes(node: &Node, expected: ServingStatus) {
+    let mut statuses =
+        HealthClient::new(node.channel()).watch(HealthCheckRequest::default()).await.unwrap().into_inner();
+    while soon(statuses.message()).await.unwrap().unwrap().status() != expected {}
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_follower_is_unhealthy_until_synced_answers_reads_and_names_its_upstream() {
+    let leader = Node::ship().await;
+    let link = Proxy::start(leader.url()).await;
+    link.set_down(true);
+    let follower = Node::follower(&link.url, |_| {}).await;
+    health_becomes(&follower, ServingStatus::NotServing).await;
+    assert_eq!(
+        [http::get(&follower.http("/healthz")).status, http::get(&follower.http("/readyz")).status],
+        [200, 503]
+    );
+    assert!(matches!(follower.admin().check(HAN_FLIES).await, Err(Error::Unavailable(_))));
+
+    link.set_down(false);
+    health_becomes(&follower, ServingStatus::Serving).await;
+    let client = follower.admin().at_least(leader.write([ban_han()]).await);
+    assert!(!client.check(HAN_FLIES).await.unwrap().allowed);
+    assert_eq!(client.lookup(&Lookup::who("Rooms:Cockpit")).await.unwrap().names.len(), 4);
+    assert_says(
+        &follower.admin().write([ban_han()]).await.unwrap_err(),
+        &format!("a follower, without writes or history; ask {}", link.url),
+    );
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_follower_gains_and_loses_realms_with_its_upstream() {
+    let leader = Node::ship().await;
+    let follower = Node::follower(leader.url(), |_| {}).await;
+    leader.admin().create_realm("new", false).await.unwrap();
+    let replica = soon(Replica::connect(follower.client_config().realm("new"))).await.unwrap();
+    leader.admin().delete_realm("new", false).await.unwrap();
+    assert!(matches!(soon(replica.wait_for(1)).await, Err(Error::RealmNotFound(_))));
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn staleness_adds_up_along_a_chain() {
+    let leader = Node::ship().await;
+    let link = Proxy::start(leader.url()).await;
+    let first = Node::follower(&link.url, |_| {}).await;
+    let second =
+        Node::follower(first.url(), |config| config.max_staleness = Some(Duration::from_secs(4))).await;
+    health_becomes(&second, ServingStatus::Serving).await;
+    let replica =
+        soon(Replica::connect(first.client_config().max_staleness(Duration::from_secs(4)))).await.unwrap();
+    link.set_down(true);
+    assert!(matches!(soon(replica.wait_for(2)).await, Err(Error::Stale { .. })));
+    health_becomes(&second, ServingStatus::NotServing).await;
+    until(async || second.admin().check(HAN_FLIES).await.err()).await;
+    assert!(first.admin().check(HAN_FLIES).await.unwrap().allowed);
+    link.set_down(false);
+    health_becomes(&second, ServingStatus::Serving).await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn clients_resume_on_another_server_without_a_snapshot_and_never_go_back_in_time() {
+    let leader = Node::ship().await;
+    let (direct, upstream) = (Proxy::start(leader.url()).await, Proxy::start(leader.url()).await);
+    let follower = Node::follower(&upstream.url, |_| {}).await;
+    health_becomes(&follower, ServingStatus::Serving).await;
+    let both = Config::new(format!("{}, {}", direct.url, follower.url()));
+    let replica = soon(Replica::connect(both.clone())).await.unwrap();
+    upstream.set_down(true);
+    soon(replica.wait_for(leader.write([ban_han()]).await)).await.unwrap();
+
+    let mut updates = replica.updates();
+    direct.set_down(true);
+    until(async || (follower.metric("gacl_watchers") == 1.0).then_some(())).await;
+    assert_eq!(Client::new(both).unwrap().check(HAN_FLIES).await.unwrap().revision, 1);
+    leader.write([gacl_client::Entity::subject("later").into()]).await;
+    upstream.set_down(false);
+    updates.next().await;
+    let update = soon(updates.next()).await.unwrap();
+    assert_eq!((update.policy().revision(), update.changes().is_some(), follower.resyncs()), (3, true, 0.0));
+}
