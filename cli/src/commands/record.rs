@@ -49,6 +49,7 @@ impl Display {
 }
 
 #[derive(Args)]
+#[group(skip)]
 pub struct Rename {
     pub name: String,
     new_name: String,
@@ -63,6 +64,7 @@ impl Rename {
 }
 
 #[derive(Args)]
+#[group(skip)]
 pub struct Remove {
     pub name: String,
     /// Remove what refers to it too. A group's members go to its parents

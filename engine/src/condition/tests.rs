@@ -127,7 +127,7 @@ fn no_condition_overflows_a_small_stack_or_runs_for_long() {
         (format!("{} > 0", ["1"; 2000].join("+")), "operations may nest at most 32 deep"),
         (format!("{}true", "!-".repeat(2000)), "in the condition"),
         (format!("context{}", ".a".repeat(2000)), "nest at most 32"),
-        (format!("{}true", "true?true:".repeat(400)), "limit"),
+        (format!("{}true", "true?true:".repeat(400)), "nest at most 32"),
         (format!("{}{} == 1", "[".repeat(30), "]".repeat(30)), "false"),
         (
             "context.list.all(a, context.list.all(b, context.list.all(c, a == b)))".into(),

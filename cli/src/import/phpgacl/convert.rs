@@ -20,6 +20,8 @@ struct Side<'a> {
     objects: BTreeMap<Name, Entity>,
     /// The objects that the database took a (section, value) for.
     matching: HashMap<(String, String), Vec<Name>>,
+    /// Each object's `section:value` as the database has it.
+    spellings: BTreeSet<String>,
     groups: Groups,
     listed_groups: BTreeSet<i64>,
 }
@@ -119,6 +121,7 @@ impl<'a> Side<'a> {
             namer,
             objects: BTreeMap::new(),
             matching: HashMap::new(),
+            spellings: BTreeSet::new(),
             groups,
             listed_groups: BTreeSet::new(),
         };
@@ -150,6 +153,7 @@ impl<'a> Side<'a> {
 
     fn declare(&mut self, row: &Row, report: Report<'_>) -> &mut Entity {
         let (key, name) = (self.key(row), self.namer.object(parts(row).0, parts(row).1, report));
+        self.spellings.insert(format!("{}:{}", parts(row).0, parts(row).1));
         let matching = self.matching.entry(key).or_default();
         if !matching.contains(&name) {
             matching.first().iter().for_each(|twin| {
@@ -172,7 +176,7 @@ impl<'a> Side<'a> {
         let of_live_rule = |row: &Row, report: Report<'_>| {
             let id = row.number("acl_id")?;
             if !acls.contains_key(&id) {
-                report(format!("repaired: a {kind} of the deleted rule {id} is dropped"));
+                report(format!("repaired: what the deleted rule {id} listed among {kind}s is dropped"));
             }
             Ok::<_, String>(acls.contains_key(&id).then_some(id))
         };
@@ -186,7 +190,7 @@ impl<'a> Side<'a> {
                 self.declare(row, report);
             }
             let names = &self.matching[&key];
-            if names[0].eq_ignore_ascii_case(spelt.trim_end()) && !names.contains(&Name::from(&spelt)) {
+            if !self.spellings.contains(&spelt) {
                 report(format!("repaired: acl-{id} names {spelt:?}, which MySQL matched to {:?}", names[0]));
             }
             lists.entry(id).or_default().objects.extend_from_slice(names);

@@ -35,3 +35,51 @@ pub fn import(mut input: impl Read, prefix: Option<&str>, report: Report<'_>) ->
     let tables = statements::read(input, prefix, report)?;
     convert::to_policy(&tables, report)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::import;
+
+    const MARKED: [&[u8]; 5] = [
+        include_bytes!("../../../tests/dumps/mariadb-ansi.sql"),
+        include_bytes!("../../../tests/dumps/mariadb-databases.sql.gz"),
+        include_bytes!("../../../tests/dumps/postgres-copy.sql"),
+        include_bytes!("../../../tests/dumps/postgres-escapes.sql"),
+        include_bytes!("../../../tests/dumps/sqlite.sql"),
+    ];
+
+    fn export(dump: &[u8]) -> Result<String, String> {
+        import(dump, None, &mut |_| {}).map(|policy| policy.to_yaml())
+    }
+
+    #[test]
+    fn a_dump_that_is_cut_anywhere_is_an_error_and_never_a_smaller_policy() {
+        let mut random = fastrand::Rng::with_seed(7);
+        for dump in MARKED {
+            let whole = export(dump).unwrap();
+            let line_ends = (0..dump.len())
+                .filter(|at| dump[*at] == b'\n' && dump[*at - 1] != b'-' && dump[*at - 1] != b'\n');
+            for len in line_ends.chain((0..50).map(|_| random.usize(..dump.len()))) {
+                assert!(export(&dump[..len]).ok().is_none_or(|policy| policy == whole), "cut at {len}");
+            }
+        }
+    }
+
+    #[test]
+    fn mangled_dumps_never_panic() {
+        let mut random = fastrand::Rng::with_seed(8);
+        let mut refused = 0;
+        for _ in 0..1000 {
+            let mut dump = random.choice(MARKED).unwrap().to_vec();
+            for _ in 0..random.usize(1..5) {
+                let at = random.usize(..dump.len());
+                dump.splice(
+                    at..(at + random.usize(..4)).min(dump.len()),
+                    random.choice(*b"'\"`\\();,-09$*/\n\t\xff"),
+                );
+            }
+            refused += usize::from(export(&dump).is_err());
+        }
+        assert!((200..1000).contains(&refused));
+    }
+}
