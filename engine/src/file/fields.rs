@@ -2,7 +2,7 @@
 
 use std::str::FromStr;
 
-use serde_json::Value as Json;
+use serde_json::{Number, Value as Json};
 
 use super::tree::{Node, Value};
 use crate::error::Faults;
@@ -33,6 +33,22 @@ impl Node {
             Value::List(items) => items.iter().map(Self::name).collect(),
             _ => Ok(vec![self.name()?]),
         }
+    }
+
+    /// A file may leave its actions undeclared, so `read,edit` would pass for one action.
+    pub(super) fn actions(&self) -> Result<Vec<Name>, Error> {
+        match &self.value {
+            Value::Plain(text) if text.contains(',') => Err(self
+                .fault("several actions need brackets, as in [read, edit]; quote a name that holds a comma")),
+            _ => self.names(),
+        }
+    }
+
+    /// An empty list must not turn a rule about some resources into one about none.
+    pub(super) fn resources(&self) -> Result<Vec<Name>, Error> {
+        Some(self.names()?)
+            .filter(|names| !names.is_empty())
+            .ok_or_else(|| self.fault("the list is empty; for a rule without resources, leave the key out"))
     }
 
     pub(super) fn boolean(&self) -> Result<bool, Error> {
@@ -73,14 +89,21 @@ impl Node {
         }
     }
 
-    /// Only what JSON itself would call a number or a boolean is one, so `007` and `no` stay text.
+    /// A number or a boolean is one only as JSON would write it, so `007`, `1.10` and `no` stay text.
     fn json(&self) -> Json {
         match &self.value {
             _ if self.is_null() => Json::Null,
             Value::Plain(text) => match text.as_str() {
                 "true" | "True" | "TRUE" => Json::Bool(true),
                 "false" | "False" | "FALSE" => Json::Bool(false),
-                text => text.parse().map_or_else(|_| text.into(), Json::Number),
+                text => {
+                    let has_signed_exponent = ["e+", "e-", "E+", "E-"].iter().any(|mark| text.contains(mark));
+                    let number = text
+                        .parse()
+                        .ok()
+                        .filter(|number: &Number| has_signed_exponent || number.to_string() == text);
+                    number.map_or_else(|| text.into(), Json::Number)
+                }
             },
             Value::Quoted(text) => text.as_str().into(),
             Value::List(items) => items.iter().map(Self::json).collect(),

@@ -171,9 +171,9 @@ fn rule(node: &Node, faults: &mut Faults) -> Rule {
     Rule {
         id: fields.get_or_blank("id", Node::name).unwrap_or_default(),
         effect,
-        actions: fields.get(key, Node::names).unwrap_or_default(),
+        actions: fields.get(key, Node::actions).unwrap_or_default(),
         subjects: fields.get("subjects", Node::names).unwrap_or_default(),
-        resources: fields.get("resources", Node::names).unwrap_or_default(),
+        resources: fields.get("resources", Node::resources).unwrap_or_default(),
         value: fields.get_or_blank("value", Node::string),
         note: fields.get_or_blank("note", Node::string).unwrap_or_default(),
         section: fields.get_or_blank("section", Node::name),

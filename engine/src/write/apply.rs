@@ -39,7 +39,7 @@ impl Policy {
         }
         let mut writer = Writer::new(self, options)?;
         writer.apply(document)?;
-        writer.finish()?.unless_refused()
+        writer.finish()?.unless_refused(options)
     }
 
     /// All of this policy, as a document that makes any realm equal to it.

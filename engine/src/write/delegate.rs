@@ -7,6 +7,9 @@ use crate::{Error, ErrorKind, GrantRestriction, Key, Kind, Name, Policy};
 
 /// Judged against the very policy that the mutation is about to change.
 pub(super) fn permit(policy: &Policy, actor: &Name, mutation: &Mutation) -> Result<(), Error> {
+    if policy.sides[Kind::Subject].entry(actor).is_some_and(|entry| entry.is_group()) {
+        return Err(denied("a write can act as one subject, not as a group"));
+    }
     match mutation {
         Mutation::PutEntity(put) if put.entity.kind == Kind::Resource && !put.entity.is_group => {
             permit_creation(policy, actor, put)

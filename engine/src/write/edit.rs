@@ -63,6 +63,9 @@ impl Writer<'_> {
             for (index, name) in removed.iter().enumerate().filter(|(_, name)| !name.is_wildcard()) {
                 self.existing(kind, name).within(format_args!("remove_{kind}s[{index}]"))?;
             }
+            for name in removed.iter().filter(|name| name.is_wildcard() && !rule.list(kind).contains(name)) {
+                self.warn(format!("the rule does not list the {kind} {}", quote(name)));
+            }
             let (list, removed) = (rule.list_mut(kind), removed.iter().collect::<HashSet<_>>());
             let had_any = !list.is_empty();
             list.extend_from_slice(added);

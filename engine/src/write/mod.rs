@@ -36,7 +36,7 @@ impl Policy {
             let field = mutation.field();
             writer.run(mutation).within(format_args!("mutations[{index}].{field}"))?;
         }
-        writer.finish()?.unless_refused()
+        writer.finish()?.unless_refused(options)
     }
 
     /// Brings back an earlier state as the next revision. `undo` is each later revision's
@@ -102,12 +102,16 @@ impl Written {
             .map(|key| policy.stored(key).map_or_else(|| Change::Delete(key.clone()), Change::Put))
     }
 
-    fn unless_refused(self) -> Result<Self, Error> {
+    fn unless_refused(self, options: &WriteOptions) -> Result<Self, Error> {
         if !self.after.settings.refuse_conflicts {
             return Ok(self);
         }
         let found = self.conflicts(Effort::THOROUGH.first_only());
         match found.conflicts.first() {
+            // A delegated caller may not be allowed to read the realm's rules.
+            Some(_) if options.acting_as.is_some() => {
+                Err(Error::refused("this realm refuses conflicts, and the write brings one about"))
+            }
             Some(conflict) => Err(Error::refused(format!(
                 "this realm refuses conflicts, and the write brings one about: {conflict}"
             ))),

@@ -53,7 +53,17 @@ impl Writer<'_> {
         validate::rule_shape(&mut rule).within("rule")?;
         let exists = self.policy().rules.find(&rule.id).is_some();
         check_mode(mode, exists, || Key::Rule(rule.id.clone())).within("rule.id")?;
-        self.rule_references(&rule, false).and_then(|()| self.put_if_changed(rule)).within("rule")
+        self.rule_references(&rule, false).within("rule")?;
+        if let (Some(via), [subject]) = (&rule.via, &rule.subjects[..])
+            && self.policy().entity(Kind::Subject, subject).is_some_and(|member| !member.groups.contains(via))
+        {
+            self.warn(format!(
+                "{} is not directly in {}, so the rule does not match for now",
+                quote(subject),
+                quote(via)
+            ));
+        }
+        self.put_if_changed(rule).within("rule")
     }
 
     pub(super) fn put_settings(&mut self, settings: Settings) -> Result<(), Error> {

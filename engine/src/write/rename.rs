@@ -4,7 +4,8 @@ use foldhash::HashMap;
 
 use super::{Rename, Writer, already_exists, not_found};
 use crate::error::Within;
-use crate::{Change, Error, Key, Kind, Name, Record, Rule, Section, name};
+use crate::name::{self, quote};
+use crate::{Change, Entity, Error, Key, Kind, Name, Record, Rule, Section};
 
 impl Writer<'_> {
     pub(super) fn rename(&mut self, Rename { key, new_name }: &Rename) -> Result<(), Error> {
@@ -28,6 +29,7 @@ impl Writer<'_> {
             Record::Settings(_) => Ok(()),
             Record::Section(section) => self.rename_section(section, new_name),
             Record::Entity(entity) => {
+                self.warn_of_new_section(entity.kind, &entity.name, new_name);
                 self.rename_all(entity.kind, &[(entity.name, new_name.clone())].into_iter().collect())
             }
             Record::Rule(rule) => {
@@ -60,7 +62,44 @@ impl Writer<'_> {
         )
     }
 
+    /// Rules on a section's wildcard, and its list of actions, stay with the section.
+    fn warn_of_new_section(&mut self, kind: Kind, old_name: &Name, new_name: &Name) {
+        if old_name.section() == new_name.section() {
+            return;
+        }
+        for (name, verb) in [(old_name, "no longer"), (new_name, "now")] {
+            let Some(section) = name.section() else { continue };
+            let (side, wildcard) = (&self.policy().sides[kind], Name::wildcard_of(section));
+            let has_rules =
+                side.place(&wildcard).is_some_and(|place| side.listed.values_of(place).next().is_some());
+            if has_rules || (kind == Kind::Resource && self.policy().possible_actions(name).is_some()) {
+                self.warn(format!(
+                    "what is said of {} {verb} applies to {}",
+                    quote(&wildcard),
+                    quote(new_name)
+                ));
+            }
+        }
+    }
+
+    /// A condition is text, in which a string may or may not mean the name.
+    fn warn_of_conditions(&mut self, renames: &HashMap<Name, Name>) {
+        let policy = self.policy().clone();
+        for record in policy.has_conditions().then(|| policy.records()).into_iter().flatten() {
+            let (Record::Rule(Rule { when: Some(when), .. })
+            | Record::Entity(Entity { when: Some(when), .. })) = &record
+            else {
+                continue;
+            };
+            if let Some(name) = when.split(['"', '\'']).find(|text| renames.contains_key(&Name::from(*text)))
+            {
+                self.warn(format!("the condition of {} still says {}", record.key(), quote(name)));
+            }
+        }
+    }
+
     fn rename_all(&mut self, kind: Kind, renames: &HashMap<Name, Name>) -> Result<(), Error> {
+        self.warn_of_conditions(renames);
         let update = |name: &mut Name| *name = renames.get(name).unwrap_or(name).clone();
         let mut records = self.policy().referring_records(kind, renames.keys());
         records

@@ -87,7 +87,9 @@ fn a_revoke_narrows_an_owner_and_says_when_access_remains() {
         .write([Mutation::Revoke(Grant::new("ana", "read, delete", "doc:new"))], &WriteOptions::default())
         .unwrap();
     assert_eq!(allowed_actions(written.policy(), "ana", "doc:new"), ["read", "edit", "grant"]);
-    assert_eq!(written.result().warnings, [r#""ana" may still "read" on "doc:new", by rule "shared""#]);
+    let [narrowed, remaining] = &written.result().warnings[..] else { panic!() };
+    assert_says(narrowed, "now stands for the declared actions only");
+    assert_eq!(remaining, r#""ana" may still "read" on "doc:new", by rule "shared""#);
 }
 
 #[test]
@@ -140,4 +142,48 @@ fn a_subject_can_reach_no_further() {
         assert!(docs.write([owned("doc:new", "ana").into()], &options).is_err());
     }
     assert!(docs.apply(docs.to_document(), &WriteOptions::default().acting_as("ana")).is_err());
+}
+
+fn warnings(policy: &Policy, mutation: Mutation) -> String {
+    policy.write([mutation], &WriteOptions::default()).unwrap().result().warnings.join("\n")
+}
+
+#[test]
+fn a_revoke_never_allows_what_was_denied() {
+    for strategy in ["nearest", "zend", "phpgacl", "deny-overrides"] {
+        for denied in ["*", "delete"] {
+            let (base, ban) = (
+                policy(&format!("strategy: {strategy}{DOCS}")),
+                Rule::deny("ban", [denied], ["eve"]).on(["doc:1"]),
+            );
+            let banned = write(&write(&base, owned("doc:1", "eve")), ban);
+            let revoked = write(&banned, Mutation::Revoke(Grant::new("eve", "read", "doc:1")));
+            let mut expected = allowed_actions(&banned, "eve", "doc:1");
+            expected.retain(|action| *action != "read");
+            assert_eq!(allowed_actions(&revoked, "eve", "doc:1"), expected, "{strategy}, {denied}");
+        }
+    }
+}
+
+#[test]
+fn granting_one_action_does_not_lift_another_over_a_deny() {
+    let grant = |action| Mutation::Grant(Grant::new("eve", action, "doc:old"));
+    let banned =
+        write(&write(&policy(DOCS), grant("edit")), Rule::deny("ban", ["edit"], ["eve"]).on(["doc:old"]));
+    assert_eq!(allowed_actions(&write(&banned, grant("read")), "eve", "doc:old"), ["read"]);
+    assert_says(&warnings(&banned, grant("edit")), r#"still denied "edit" on "doc:old", by rule "ban""#);
+}
+
+#[test]
+fn a_revoke_takes_restricted_grants_too_and_tells_of_conditional_access() {
+    let revoke = || Mutation::Revoke(Grant::new("eve", "read", "doc:old"));
+    let with =
+        |id| write(&policy(DOCS), Rule::allow(id, ["read"], ["eve"]).on(["doc:old"]).when("context.vpn"));
+    assert!(write(&with("grant-1"), revoke()).rule("grant-1").is_none());
+    assert_says(&warnings(&with("vpn"), revoke()), r#"by rule "vpn", when its condition holds"#);
+}
+
+#[test]
+fn a_group_cannot_act() {
+    assert_says(&write_as(&policy(DOCS), "Staff", owned("doc:1", "Staff")).unwrap_err(), "not as a group");
 }

@@ -44,13 +44,13 @@ fn anchors_merges_single_names_and_json_read_like_the_clean_file() {
 #[test]
 fn what_looks_like_a_number_a_date_or_a_boolean_stays_as_typed() {
     let policy = policy(
-        "subjects: {007: [], 1.10: [], no: [], 2024-01-01: {attributes: {a: 007, b: no, c: 7, d: '7', e: true}}}\nrules: [{id: 1e3, allow: on, subjects: [007, 1.10, no], value: 0.20}]",
+        "subjects: {007: [], 1.10: [], no: [], 2024-01-01: {attributes: {a: 007, b: no, c: 7, d: '7', e: true, f: 1.10, g: 1.5}}}\nrules: [{id: 1e3, allow: on, subjects: [007, 1.10, no], value: 0.20}]",
     );
     let decision = policy.check(("007", "on")).unwrap();
     assert_eq!((decision.rule.unwrap().as_str(), decision.value.unwrap().as_str()), ("1e3", "0.20"));
     assert_eq!(
         json!(policy.entity(Kind::Subject, "2024-01-01").unwrap().attributes),
-        json!({"a": "007", "b": "no", "c": 7, "d": "7", "e": true})
+        json!({"a": "007", "b": "no", "c": 7, "d": "7", "e": true, "f": "1.10", "g": 1.5})
     );
 }
 
@@ -87,6 +87,8 @@ fn faults_have_a_line_a_column_and_a_suggestion() {
         ("rules: [{allow: x, subjects: '*', expires: 2030-01-01}]", "1:44: expected a time with its zone"),
         ("rules: []\n---\nrules: []", "3:1: a second YAML document"),
         ("- a", "1:1: expected a map"),
+        ("rules:\n- deny: read,edit\n  subjects: '*'", "2:9: several actions need brackets"),
+        ("rules: [{allow: x, subjects: '*', resources: []}]", "the list is empty"),
     ] {
         assert_says(&read(text).unwrap_err(), expected);
     }

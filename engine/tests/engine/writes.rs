@@ -230,3 +230,22 @@ fn a_malformed_check_is_an_error_and_an_unknown_name_is_not() {
     }
     assert_says(&ship.check_batch(&vec![("a", "b").into(); 10_001]).unwrap_err(), "at most 10000 checks");
 }
+
+#[test]
+fn a_rename_tells_of_what_it_cannot_carry_along() {
+    let policy = policy(
+        "resources: [secret:1]\nrules: [{id: r, deny: read, subjects: '*', resources: 'secret:*', when: action == 'read'}]",
+    );
+    for (kind, from, to, expected) in [
+        (
+            Kind::Resource,
+            "secret:1",
+            "public:1",
+            r#"what is said of "secret:*" no longer applies to "public:1""#,
+        ),
+        (Kind::Action, "read", "view", r#"the condition of rule "r" still says "read""#),
+    ] {
+        let rename = Mutation::rename(Key::Entity(kind, from.into()), to);
+        assert_eq!(policy.write([rename], &WriteOptions::default()).unwrap().result().warnings, [expected]);
+    }
+}
