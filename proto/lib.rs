@@ -6,7 +6,7 @@ mod messages;
 mod status;
 
 pub use convert::{FromProto, IntoProto};
-pub use status::{from_status, is_realm_not_found, realm_not_found, to_status};
+pub use status::{Reason, from_status, realm_not_found, to_status};
 
 /// The package `gacl.v1`.
 #[allow(missing_docs, clippy::all, reason = "generated")]

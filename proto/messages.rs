@@ -90,7 +90,6 @@ messages! {
     Move { kind, name, groups }
     EditRule { id, add_subjects, remove_subjects, add_actions, remove_actions, add_resources, remove_resources, enabled }
     Grant { subject, resource, actions, expression }
-    WriteOptions { expected_revision, create_missing, dry_run, message, request_id, acting_as, skip_conflicts }
     WriteResult { revision, change_count, deleted, deleted_count, warnings, conflicts, diff, replayed }
     Explanation { decision, strategy, summary, candidates, omitted }
     Candidate { rule, outcome, reason, subject_path, resource_path }
@@ -105,6 +104,10 @@ messages! {
     Revision { revision, time, caller, acting_as, message, change_count }
 }
 
+fields!(WriteOptions, WriteOptions {
+    expected_revision, create_missing, dry_run, message, request_id, acting_as, skip_conflicts; ..Default::default()
+});
+nests!(WriteOptions);
 fields!(LookupPage, LookupResponse { names, next_page_token, wildcards, revision });
 
 requests! {

@@ -11,7 +11,6 @@ const CODES: [(ErrorKind, Code); 5] = [
     (ErrorKind::FailedPrecondition, Code::FailedPrecondition),
     (ErrorKind::PermissionDenied, Code::PermissionDenied),
 ];
-const REALM_NOT_FOUND: &str = "REALM_NOT_FOUND";
 
 /// A status whose message is the first fault, and whose `google.rpc.BadRequest` has as many as fit.
 pub fn to_status(error: Error) -> Status {
@@ -51,13 +50,42 @@ pub fn from_status(status: &Status) -> Option<Error> {
     })
 }
 
-/// The status for a realm that does not exist.
-pub fn realm_not_found(realm: &str) -> Status {
-    let details = ErrorDetails::with_error_info(REALM_NOT_FOUND, "gacl", []);
-    Status::with_error_details(Code::NotFound, format!("there is no realm {:?}", clip(realm)), details)
+/// What a status means beyond its code. It travels as a `google.rpc.ErrorInfo` of the domain `gacl`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Reason {
+    /// The realm does not exist.
+    RealmNotFound,
+    /// The realm has not reached the revision that the call waited for.
+    RevisionNotReached,
+    /// This server takes no writes and has no history, and another may.
+    Follower,
+    /// The server itself refused a write. A proxy's UNAVAILABLE does not say as much.
+    NothingWritten,
 }
 
-/// Whether a status came from [`realm_not_found`].
-pub fn is_realm_not_found(status: &Status) -> bool {
-    status.get_details_error_info().is_some_and(|info| info.reason == REALM_NOT_FOUND)
+impl Reason {
+    fn name(self) -> &'static str {
+        match self {
+            Self::RealmNotFound => "REALM_NOT_FOUND",
+            Self::RevisionNotReached => "REVISION_NOT_REACHED",
+            Self::Follower => "FOLLOWER",
+            Self::NothingWritten => "NOTHING_WRITTEN",
+        }
+    }
+
+    /// A status with this reason.
+    pub fn status(self, code: Code, message: impl Into<String>) -> Status {
+        Status::with_error_details(code, message, ErrorDetails::with_error_info(self.name(), "gacl", []))
+    }
+
+    /// Whether a status has this reason.
+    pub fn is_in(self, status: &Status) -> bool {
+        status.get_details_error_info().is_some_and(|info| info.reason == self.name())
+    }
+}
+
+/// The status for a realm that does not exist.
+pub fn realm_not_found(realm: &str) -> Status {
+    Reason::RealmNotFound.status(Code::NotFound, format!("there is no realm {:?}", clip(realm)))
 }

@@ -92,7 +92,14 @@ impl Admin {
             }
         };
         match self.connection.call(attempt).await {
-            Ok(result) => receive(result),
+            // The write is made, so advice that only a newer client can read is no reason to fail.
+            Ok(result) => receive(result.clone()).or_else(|_| {
+                receive(result.map(|result| v1::WriteResult {
+                    conflicts: None,
+                    deleted: Vec::new(),
+                    ..result
+                }))
+            }),
             Err(error) if is_in_doubt.load(Ordering::Relaxed) && !options.dry_run => {
                 Err(Error::OutcomeUnknown { request_id: options.request_id, cause: error.to_string() })
             }

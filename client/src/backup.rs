@@ -50,7 +50,7 @@ impl Admin {
                 stream_of(parts.clone(), move |part| v1::RestoreRequest { part: Some(part), replace });
             async move { RealmServiceClient::new(transport).restore(requests).await }
         };
-        Ok(self.connection.call(send).await?.realms)
+        Ok(self.connection.call_at_most_once(send).await?.realms)
     }
 }
 

@@ -13,7 +13,10 @@ use crate::{Config, Error};
 
 /// Calls a unary or server-streaming RPC, with failover.
 macro_rules! call {
-    ($connection:expr, $client:ident.$method:ident, $request:expr) => {{
+    ($connection:expr, $client:ident.$method:ident, $request:expr) => {
+        call!($connection, $client.$method, $request, call)
+    };
+    ($connection:expr, $client:ident.$method:ident, $request:expr, $how:ident) => {{
         let request = $request;
         let send = |transport| {
             let request = request.clone();
@@ -24,7 +27,7 @@ macro_rules! call {
                     .await
             }
         };
-        $connection.call(send).await
+        $connection.$how(send).await
     }};
 }
 pub(crate) use call;

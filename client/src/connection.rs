@@ -3,13 +3,14 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
+use gacl_proto::Reason;
 use tonic::metadata::AsciiMetadataValue;
 use tonic::service::Interceptor;
 use tonic::service::interceptor::InterceptedService;
 use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint, Identity};
 use tonic::{Request, Response, Status};
 
-use crate::error::is_transient;
+use crate::error::{is_transient, may_have_landed};
 use crate::{Config, Error};
 
 pub(crate) type Transport = InterceptedService<Channel, Bearer>;
@@ -59,20 +60,44 @@ impl Connection {
     where
         F: Future<Output = Result<Response<T>, Status>>,
     {
+        self.try_endpoints(send, true).await
+    }
+
+    /// As `call`, for a change that has no request id, and so must not be sent again when in doubt.
+    pub(crate) async fn call_at_most_once<T, F>(&self, send: impl Fn(Transport) -> F) -> Result<T, Error>
+    where
+        F: Future<Output = Result<Response<T>, Status>>,
+    {
+        self.try_endpoints(send, false).await
+    }
+
+    async fn try_endpoints<T, F>(
+        &self,
+        send: impl Fn(Transport) -> F,
+        is_repeatable: bool,
+    ) -> Result<T, Error>
+    where
+        F: Future<Output = Result<Response<T>, Status>>,
+    {
         let Inner { config, transports, current } = &*self.0;
         let first = current.load(Ordering::Relaxed);
         let mut failures = Vec::new();
         for index in (first..transports.len()).chain(0..first) {
-            match send(transports[index].clone()).await {
+            let status = match send(transports[index].clone()).await {
                 Ok(response) => {
                     current.store(index, Ordering::Relaxed);
                     return Ok(response.into_inner());
                 }
-                Err(status) if is_transient(&status) => {
-                    failures.push(Error::from_status(&status, &config.endpoints[index]).to_string())
-                }
-                Err(status) => return Err(Error::from_status(&status, &config.endpoints[index])),
+                Err(status) => status,
+            };
+            let error = Error::from_status(&status, &config.endpoints[index]);
+            if !is_repeatable && may_have_landed(&status) {
+                return Err(Error::OutcomeUnknown { request_id: String::new(), cause: error.to_string() });
             }
+            if !(is_transient(&status) || (transports.len() > 1 && Reason::Follower.is_in(&status))) {
+                return Err(error);
+            }
+            failures.push(error.to_string());
         }
         Err(Error::Unavailable(failures.join("; ")))
     }

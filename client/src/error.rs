@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use gacl_proto::Reason;
 use tonic::{Code, Status};
 
 /// Why a call failed. Treat every error from a check as a deny.
@@ -24,12 +25,10 @@ pub enum Error {
     #[error("{0}")]
     Unavailable(String),
     /// The write may or may not have been made.
-    #[error(
-        "the write may or may not have been made ({cause}); repeat it with the request id {request_id} to be sure"
-    )]
+    #[error("the write may or may not have been made ({cause}); {}", how_to_be_sure(request_id))]
     #[non_exhaustive]
     OutcomeUnknown {
-        /// A write with this id is made at most once.
+        /// Repeating the write with this id is safe. It is empty for a change to the list of realms.
         request_id: String,
         /// What went wrong.
         cause: String,
@@ -59,7 +58,10 @@ impl Error {
         let message = status.message().to_owned();
         match status.code() {
             _ if is_transient(status) => Self::Unavailable(format!("{endpoint}: {}", root_cause(status))),
-            Code::NotFound if gacl_proto::is_realm_not_found(status) => Self::RealmNotFound(message),
+            Code::NotFound if Reason::RealmNotFound.is_in(status) => Self::RealmNotFound(message),
+            Code::FailedPrecondition if Reason::RevisionNotReached.is_in(status) => {
+                Self::WrongRevision(message)
+            }
             Code::Unauthenticated => Self::Unauthenticated(message),
             Code::Aborted => Self::WrongRevision(message),
             Code::OutOfRange => {
@@ -85,6 +87,14 @@ impl Error {
     }
 }
 
+fn how_to_be_sure(request_id: &str) -> String {
+    if request_id.is_empty() {
+        "look at the realms before you repeat it".to_owned()
+    } else {
+        format!("repeat it with the request id {request_id} to be sure")
+    }
+}
+
 /// Whether another try, or another server, could do better. A status with a source came from the transport.
 pub(crate) fn is_transient(status: &Status) -> bool {
     use std::error::Error;
@@ -96,7 +106,10 @@ pub(crate) fn is_transient(status: &Status) -> bool {
 /// Whether a write that failed so can have been made all the same.
 pub(crate) fn may_have_landed(status: &Status) -> bool {
     match causes(status).nth(1) {
-        None => matches!(status.code(), Code::Unknown | Code::Cancelled | Code::DeadlineExceeded),
+        None if status.code() == Code::Unavailable => !Reason::NothingWritten.is_in(status),
+        None => {
+            matches!(status.code(), Code::Unknown | Code::Cancelled | Code::DeadlineExceeded | Code::Internal)
+        }
         Some(_) => !causes(status).any(|cause| cause.is::<tonic::ConnectError>()),
     }
 }

@@ -43,7 +43,8 @@ impl Admin {
         Ok(call!(
             self.connection,
             RealmServiceClient.create_realm,
-            v1::CreateRealmRequest { realm: name.into(), if_missing }
+            v1::CreateRealmRequest { realm: name.into(), if_missing },
+            call_at_most_once
         )?
         .created)
     }
@@ -53,7 +54,8 @@ impl Admin {
         call!(
             self.connection,
             RealmServiceClient.rename_realm,
-            v1::RenameRealmRequest { realm: name.into(), new_name: new_name.into() }
+            v1::RenameRealmRequest { realm: name.into(), new_name: new_name.into() },
+            call_at_most_once
         )
         .map(drop)
     }
@@ -63,7 +65,8 @@ impl Admin {
         call!(
             self.connection,
             RealmServiceClient.delete_realm,
-            v1::DeleteRealmRequest { realm: name.into(), cascade }
+            v1::DeleteRealmRequest { realm: name.into(), cascade },
+            call_at_most_once
         )
         .map(drop)
     }

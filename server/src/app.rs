@@ -5,13 +5,14 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use gacl_engine::{Check, Decision, Policy};
-use gacl_proto::{DEFAULT_REALM, to_status};
-use tokio::sync::{Notify, Semaphore};
+use gacl_proto::{DEFAULT_REALM, Reason, to_status};
+use tokio::sync::Notify;
 use tokio_util::sync::CancellationToken;
-use tonic::Status;
+use tonic::{Code, Status};
 
 use crate::auth::{Caller, Tokens};
 use crate::metrics::Metrics;
+use crate::pool::Pool;
 use crate::realm::{Freshness, Realm, Realms, State, validate_name};
 use crate::watch::Watchers;
 use crate::writer::Writer;
@@ -30,8 +31,9 @@ pub(crate) struct App {
     pub(crate) watchers: Watchers,
     pub(crate) metrics: Arc<Metrics>,
     pub(crate) decision_log: DecisionLog,
-    /// Bounds the slow reads that run at once, which leaves threads for checks.
-    pub(crate) slow_work: Arc<Semaphore>,
+    pub(crate) slow_reads: Pool,
+    /// For replies to writes, and for watchers that lag, so that no flood of reads holds them up.
+    pub(crate) upkeep: Pool,
     pub(crate) stopping: CancellationToken,
 }
 
@@ -68,9 +70,10 @@ impl App {
     pub(crate) fn writer(&self) -> Result<&Writer, Status> {
         match &self.role {
             Role::Writer(writer) => Ok(writer),
-            Role::Follower { upstream, .. } => Err(Status::failed_precondition(format!(
-                "this server is a follower, without writes or history; ask {upstream}"
-            ))),
+            Role::Follower { upstream, .. } => Err(Reason::Follower.status(
+                Code::FailedPrecondition,
+                format!("this server is a follower, without writes or history; ask {upstream}"),
+            )),
         }
     }
 
@@ -112,7 +115,7 @@ impl App {
                 let message =
                     format!("at_least: the realm is at revision {current} here, not yet at {revision}");
                 return Err(if realm.freshness.instant() > Some(since) {
-                    Status::failed_precondition(message)
+                    Reason::RevisionNotReached.status(Code::FailedPrecondition, message)
                 } else {
                     Status::unavailable(message)
                 });
@@ -177,9 +180,7 @@ impl App {
         &self,
         work: impl FnOnce() -> Result<T, Status> + Send + 'static,
     ) -> Result<T, Status> {
-        let permit = self.slow_work.clone().acquire_owned().await;
-        let outcome = tokio::task::spawn_blocking(move || (work(), permit).0).await;
-        outcome.map_err(|_| Status::internal("the request failed"))?
+        self.slow_reads.run(work).await
     }
 
     /// As `slowly`, for a question to the engine.

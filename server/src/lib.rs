@@ -23,6 +23,7 @@ mod history;
 mod http;
 mod listener;
 mod metrics;
+mod pool;
 mod realm;
 mod server;
 mod store;

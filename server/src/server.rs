@@ -13,6 +13,7 @@ use crate::app::{App, Role, realm_name};
 use crate::auth::{Caller, Tokens};
 use crate::listener::Bound;
 use crate::metrics::Metrics;
+use crate::pool::Pool;
 use crate::realm::{Freshness, Realms, Retention};
 use crate::store::{Postgres, Sled, Store};
 use crate::write::{Edit, Write};
@@ -21,6 +22,7 @@ use crate::{Config, Source, follow, grpc, http, tls};
 
 /// How long requests under way get to finish, and then the writer.
 const GRACE: Duration = Duration::from_secs(1);
+const MOST_SLOW_READS: usize = 1024;
 
 /// Why a server could not start.
 #[derive(Debug, thiserror::Error)]
@@ -59,7 +61,7 @@ impl Server {
             Some(address) => Some(bind(&config, address, "http/1.1").await?),
             None => None,
         };
-        server.startbackground(&config)?;
+        server.start_background(&config)?;
         prepare_realms(&app, config.seed).await.map_err(|status| status.message().to_owned())?;
         server.url.clone_from(&grpc.url);
         server.listeners.spawn(grpc::serve(app.clone(), grpc.listen()).await?);
@@ -74,7 +76,7 @@ impl Server {
         Ok(server)
     }
 
-    fn startbackground(&mut self, config: &Config) -> Result<(), String> {
+    fn start_background(&mut self, config: &Config) -> Result<(), String> {
         if let Some(path) = config.tokens.clone() {
             let app = self.app.clone();
             self.background.spawn(async move { app.tokens.keep_current(path).await });
@@ -152,8 +154,16 @@ async fn open(config: &Config, background: &mut JoinSet<()>) -> Result<App, Stri
                 ),
                 Source::Upstream(_) => return Err("a follower has no store".to_owned()),
             };
-            let writer = store
-                .and_then(|store| Writer::start(Context { store, realms, freshness, retention, metrics }));
+            let writer = store.and_then(|store| {
+                Writer::start(Context {
+                    store,
+                    realms,
+                    freshness,
+                    retention,
+                    metrics,
+                    tombstones: Default::default(),
+                })
+            });
             writer.map_err(|error| format!("cannot open {place}: {error}"))
         };
         let writer = tokio::task::spawn_blocking(start).await.map_err(|error| error.to_string())??;
@@ -169,9 +179,8 @@ async fn open(config: &Config, background: &mut JoinSet<()>) -> Result<App, Stri
         watchers: Default::default(),
         metrics,
         decision_log: config.decision_log,
-        slow_work: Arc::new(Semaphore::new(
-            std::thread::available_parallelism().map_or(2, |cores| cores.get().max(4)),
-        )),
+        slow_reads: Pool::new(MOST_SLOW_READS),
+        upkeep: Pool::new(Semaphore::MAX_PERMITS),
         stopping: Default::default(),
     })
 }

@@ -120,7 +120,8 @@ impl Feed {
         let (store, id) = (writer.store.clone(), realm.id);
         let entries = self
             .app
-            .slowly(move || Ok(store.entries(id, start.revision + 1..=last)?))
+            .upkeep
+            .run(move || Ok(store.entries(id, start.revision + 1..=last)?))
             .await
             .unwrap_or_default();
         for recent in entries.into_iter().map(Recent::from) {

@@ -103,7 +103,8 @@ impl App {
             }
             // After the commit and off the writer's thread, so that the search holds up no other write.
             Outcome::Written(written) => self
-                .slowly(move || Ok(reply(&written, wants_conflicts)))
+                .upkeep
+                .run(move || Ok(reply(&written, wants_conflicts)))
                 .await
                 .map_err(|status| Status::unknown(status.message())),
         }

@@ -2,12 +2,12 @@
 
 use std::time::Duration;
 
-use gacl_client::{Client, Config, Error, Lookup, Replica};
+use gacl_client::{Admin, Client, Config, Error, Lookup, Replica};
 use tonic_health::pb::{
     HealthCheckRequest, health_check_response::ServingStatus, health_client::HealthClient,
 };
 
-use crate::harness::{HAN_FLIES, Node, ban_han};
+use crate::harness::{HAN_FLIES, Node, SHIP, ban_han, document};
 use crate::support::http;
 use crate::support::proxy::Proxy;
 use crate::support::waiting::{assert_says, soon, until};
@@ -91,4 +91,35 @@ async fn clients_resume_on_another_server_without_a_snapshot_and_never_go_back_i
     updates.next().await;
     let update = soon(updates.next()).await.unwrap();
     assert_eq!((update.policy().revision(), update.changes().is_some(), follower.resyncs()), (3, true, 0.0));
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_lagging_follower_cannot_pass_off_a_deleted_realm() {
+    let mut leader = Node::start(|config, _| config.seed = Some(("ship".into(), document(SHIP)))).await;
+    let upstream = Proxy::start(leader.url()).await;
+    let follower = Node::follower(&upstream.url, |_| {}).await;
+    health_becomes(&follower, ServingStatus::Serving).await;
+    let both = Config::new(format!("{},{}", leader.url(), follower.url())).realm("ship");
+    let replica = soon(Replica::connect(both.cache_file(leader.path("cache")))).await.unwrap();
+    upstream.set_down(true);
+    leader.admin().delete_realm("ship", true).await.unwrap();
+    until(async || (follower.metric("gacl_watchers") == 1.0).then_some(())).await;
+
+    leader.config.seed = None;
+    leader.restart().await;
+    leader.admin().create_realm("ship", false).await.unwrap();
+    let revision = Client::new(leader.client_config().realm("ship")).unwrap().realm().await.unwrap().revision;
+    let lagging = Client::new(follower.client_config().realm("ship")).unwrap();
+    assert!(lagging.check(HAN_FLIES).await.unwrap().allowed);
+    assert!(matches!(lagging.at_least(revision).check(HAN_FLIES).await, Err(Error::Unavailable(_))));
+    assert!(!replica.check(HAN_FLIES).is_ok_and(|decision| decision.allowed));
+    assert!(!leader.path("cache").exists());
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_write_moves_on_from_a_follower() {
+    let leader = Node::ship().await;
+    let follower = Node::follower(leader.url(), |_| {}).await;
+    let admin = Admin::new(format!("{},{}", follower.url(), leader.url())).unwrap();
+    assert_eq!(admin.write([ban_han()]).await.unwrap().revision, 2);
 }

@@ -153,7 +153,11 @@ async fn it_stops_answering_for_a_deleted_realm_and_follows_the_one_made_again()
     assert!(matches!(soon(replica.wait_for(2)).await, Err(Error::RealmNotFound(_))));
     assert!(replica.check(HAN_FLIES).is_err());
     admin.create_realm("ship", false).await.unwrap();
-    assert_eq!(admin.write([Entity::subject("only").into()]).await.unwrap().revision, 1);
+    assert_eq!(
+        admin.write([Entity::subject("only").into()]).await.unwrap().revision,
+        3,
+        "it counts on from the old realm"
+    );
     until(async || replica.policy().ok()?.entity(Kind::Subject, "only")).await;
     assert!(!replica.check(HAN_FLIES).unwrap().allowed);
 }

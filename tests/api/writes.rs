@@ -231,3 +231,33 @@ async fn every_call_can_run_in_a_spawned_task() {
     };
     assert!(tokio::spawn(calls).await.unwrap().unwrap().allowed);
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_request_id_outlives_a_short_history() {
+    let node = Node::start(|config, _| config.keep_revisions = 1).await;
+    let (admin, options) = (node.admin(), WriteOptions::default().request_id("once"));
+    admin.write_with([ban_han()], options.clone()).await.unwrap();
+    node.write([Delete::new(Key::Rule("ban".into())).into()]).await;
+    assert!(admin.write_with([ban_han()], options).await.unwrap().replayed);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_change_to_the_realms_is_not_sent_again_when_in_doubt() {
+    let node = Node::ship().await;
+    let link = Proxy::start(node.url()).await;
+    let admin = Admin::new(format!("{},{}", link.url, node.url())).unwrap();
+    admin.realm().await.unwrap();
+    link.cut_after(0);
+    assert!(matches!(admin.create_realm("new", false).await, Err(Error::OutcomeUnknown { .. })));
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_write_of_a_higher_feature_level_is_refused() {
+    let node = Node::ship().await;
+    let options = Some(v1::WriteOptions { feature_level: 2, ..Default::default() });
+    let request = v1::WriteRequest { options, mutations: vec![ban_han().into_proto()], ..Default::default() };
+    assert_eq!(
+        AdminServiceClient::new(node.channel()).write(request).await.unwrap_err().code(),
+        Code::FailedPrecondition
+    );
+}

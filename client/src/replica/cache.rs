@@ -66,7 +66,7 @@ fn decode(bytes: &[u8], realm: &str) -> Result<(Policy, u64, Duration), String> 
 
 /// Saves once, and returns the task that goes on saving.
 pub(super) async fn keep(path: PathBuf, realm: String, shared: Arc<Shared>) -> impl Future<Output = ()> {
-    let longest = Duration::from_secs(10);
+    let longest = Duration::from_secs(1);
     let interval =
         shared.max_staleness.map_or(longest, |bound| (bound / 10).clamp(Duration::from_millis(100), longest));
     let save_now = move |may_restamp| {
@@ -79,9 +79,13 @@ pub(super) async fn keep(path: PathBuf, realm: String, shared: Arc<Shared>) -> i
     // Whole at first, since the file that is there may be damaged behind a sound stamp.
     let _ = save_now(false).await;
     async move {
+        let mut pause = interval;
         loop {
-            tokio::time::sleep(interval).await;
+            tokio::time::sleep(pause).await;
+            let since = std::time::Instant::now();
             let _ = save_now(true).await;
+            // A large policy that keeps changing takes at most a twentieth of a core.
+            pause = interval.max(since.elapsed() * 20);
         }
     }
 }

@@ -9,7 +9,7 @@ use tokio::sync::oneshot;
 use tokio::time::{Instant, sleep, timeout};
 
 use super::assembler::Assembler;
-use super::shared::Shared;
+use super::shared::{Shared, ends_trust};
 use crate::connection::transport;
 use crate::{Config, Error};
 
@@ -34,6 +34,9 @@ pub(super) async fn run(config: Config, shared: Arc<Shared>, started: oneshot::S
         let Err(error) = follower.watch(endpoint).await;
         follower.failures += 1;
         follower.shared.report(error.clone());
+        if let Some(path) = follower.config.cache_file.as_ref().filter(|_| ends_trust(&error)) {
+            let _ = std::fs::remove_file(path);
+        }
         let (rounds, is_round_over) =
             (follower.failures / endpoints.len(), follower.failures.is_multiple_of(endpoints.len()));
         if follower.started.is_none() {

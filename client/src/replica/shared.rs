@@ -34,6 +34,8 @@ pub(super) struct Shared {
 
 struct Health {
     fresh_at: Micros,
+    /// When the policy was found to be out of date. Only a later confirmation counts.
+    distrusted_at: Micros,
     /// Why the last connection ended.
     trouble: Option<Error>,
 }
@@ -44,7 +46,7 @@ impl Shared {
             current: ArcSwap::default(),
             max_staleness,
             usable_until: AtomicI64::new(NEVER),
-            health: Mutex::new(Health { fresh_at: NEVER, trouble: None }),
+            health: Mutex::new(Health { fresh_at: NEVER, distrusted_at: NEVER, trouble: None }),
             progress: Notify::new(),
             updates: broadcast::Sender::new(1024),
         }
@@ -117,8 +119,8 @@ impl Shared {
     }
 
     fn vouch(&self, health: &mut Health, fresh_at: Option<Micros>) {
-        if let Some(fresh_at) = fresh_at {
-            *health = Health { fresh_at: health.fresh_at.max(fresh_at), trouble: None };
+        if let Some(fresh_at) = fresh_at.filter(|fresh_at| *fresh_at > health.distrusted_at) {
+            (health.fresh_at, health.trouble) = (health.fresh_at.max(fresh_at), None);
             let until = self
                 .max_staleness
                 .map_or(ALWAYS, |bound| health.fresh_at.saturating_add(clock::micros(bound)));
@@ -130,6 +132,7 @@ impl Shared {
     pub(super) fn report(&self, error: Error) {
         let mut health = self.health();
         if ends_trust(&error) {
+            health.distrusted_at = clock::now();
             self.usable_until.store(NEVER, Ordering::Release);
         } else if health.trouble.as_ref().is_some_and(ends_trust) {
             return;
@@ -161,6 +164,6 @@ impl Shared {
 }
 
 /// The policy at hand is then known to be out of date, so answering from it would be wrong.
-fn ends_trust(error: &Error) -> bool {
+pub(super) fn ends_trust(error: &Error) -> bool {
     matches!(error, Error::RealmNotFound(_) | Error::TooOld(_))
 }

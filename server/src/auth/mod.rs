@@ -20,19 +20,19 @@ pub(crate) struct Caller {
     /// Fires when the token's line is removed or changed.
     pub(crate) revoked: CancellationToken,
     streams: Arc<Semaphore>,
-    uploads: Arc<Semaphore>,
+    large_streams: Arc<Semaphore>,
 }
 
 impl Caller {
-    /// Each is held in memory until it is whole.
-    const MOST_UPLOADS: usize = 8;
+    /// Uploads and exports of earlier revisions, each of which is held in memory whole.
+    const MOST_LARGE_STREAMS: usize = 8;
 
     fn new(entry: Option<TokenEntry>, max_streams: usize) -> Arc<Self> {
         Arc::new(Self {
             entry,
             revoked: CancellationToken::new(),
             streams: Arc::new(Semaphore::new(max_streams.min(Semaphore::MAX_PERMITS))),
-            uploads: Arc::new(Semaphore::new(Self::MOST_UPLOADS)),
+            large_streams: Arc::new(Semaphore::new(Self::MOST_LARGE_STREAMS)),
         })
     }
 
@@ -91,12 +91,12 @@ impl Caller {
         })
     }
 
-    pub(crate) fn open_upload(&self) -> Result<OwnedSemaphorePermit, Status> {
-        let permit = self.uploads.clone().try_acquire_owned();
+    pub(crate) fn open_large_stream(&self) -> Result<OwnedSemaphorePermit, Status> {
+        let permit = self.large_streams.clone().try_acquire_owned();
         permit.map_err(|_| {
             Status::resource_exhausted(format!(
-                "a caller may stream at most {} writes at once",
-                Self::MOST_UPLOADS
+                "a caller may stream at most {} writes and earlier revisions at once",
+                Self::MOST_LARGE_STREAMS
             ))
         })
     }

@@ -1,5 +1,6 @@
 //! The tokens file, kept current while the server runs.
 
+use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
@@ -97,14 +98,21 @@ impl Tokens {
         loop {
             let path_to_read = path.clone();
             let read = tokio::task::spawn_blocking(move || {
-                std::fs::read(path_to_read).map_err(|error| error.to_string())
+                std::fs::read(path_to_read).map_err(|error| error.kind())
             })
             .await
             .ok();
-            if read == seen && read != loaded {
+            // Other failures, such as being out of file descriptors, say nothing about the file.
+            let is_telling = matches!(
+                read,
+                Some(
+                    Ok(_) | Err(ErrorKind::NotFound | ErrorKind::PermissionDenied | ErrorKind::IsADirectory)
+                )
+            );
+            if is_telling && read == seen && read != loaded {
                 let bytes = read.clone().and_then(|read| {
                     read.inspect_err(|error| {
-                        tracing::error!(?path, error, "cannot read the tokens file, so no token is valid")
+                        tracing::error!(?path, %error, "cannot read the tokens file, so no token is valid")
                     })
                     .ok()
                 });

@@ -2,7 +2,7 @@
 
 use gacl_engine::{Document, Mutation, WriteOptions, limits};
 use gacl_proto::v1::admin_service_server::AdminService;
-use gacl_proto::{FromProto, IntoProto, to_status, v1};
+use gacl_proto::{FEATURE_LEVEL, FromProto, IntoProto, to_status, v1};
 use prost::Message;
 use tonic::{Request, Response, Status, Streaming};
 
@@ -56,7 +56,14 @@ impl Service {
         realm: String,
         options: Option<v1::WriteOptions>,
     ) -> Result<Intake, Status> {
-        let options = receive_field("options", options.unwrap_or_default())?;
+        let options = options.unwrap_or_default();
+        if options.feature_level > FEATURE_LEVEL {
+            return Err(Status::failed_precondition(format!(
+                "options.feature_level: the write needs level {}, and this server has {FEATURE_LEVEL}; upgrade it",
+                options.feature_level
+            )));
+        }
+        let options = receive_field("options", options)?;
         self.0.permit_write(caller, &realm, &options)?;
         Ok(Intake { realm, options, digest: ring::digest::Context::new(&ring::digest::SHA256) })
     }

@@ -1,6 +1,6 @@
 //! `CheckService`.
 
-use gacl_engine::{Check, Facts, Lookup, Name};
+use gacl_engine::{Check, Error, ErrorKind, Facts, Lookup, Name, limits};
 use gacl_proto::v1::check_service_server::CheckService;
 use gacl_proto::{FromProto, IntoProto, to_status, v1};
 use tonic::{Request, Response, Status};
@@ -28,6 +28,14 @@ impl CheckService for Service {
     async fn batch_check(&self, request: Request<v1::BatchCheckRequest>) -> Reply<v1::BatchCheckResponse> {
         let (caller, request) = open(request)?;
         let view = self.0.view(&caller, Scope::Check, &request.realm, request.at_least).await?;
+        if request.checks.len() > limits::BATCH_CHECKS {
+            let message = format!(
+                "a batch may have at most {} checks, and this has {}",
+                limits::BATCH_CHECKS,
+                request.checks.len()
+            );
+            return Err(to_status(Error::new(ErrorKind::InvalidArgument, message).within("checks")));
+        }
         if request.checks.len() <= MOST_CHECKS_INLINE && !view.has_conditions() {
             return decide_batch(&self.0, &caller, &view, request.checks).map(Response::new);
         }

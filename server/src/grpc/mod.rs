@@ -21,6 +21,7 @@ use tonic_health::ServingStatus;
 use tonic_health::server::HealthReporter;
 
 pub(crate) use self::streams::{Outflow, Outlet, spawn_stream};
+use crate::Scope;
 use crate::app::App;
 use crate::auth::Caller;
 use crate::listener::Listener;
@@ -35,7 +36,7 @@ struct Service(Arc<App>);
 
 type Reply<T> = Result<Response<T>, Status>;
 
-/// The caller that `authenticate` found, and the message.
+/// The caller that `admit` found, and the message.
 fn open<T>(request: Request<T>) -> Result<(Arc<Caller>, T), Status> {
     let (_, mut extensions, message) = request.into_parts();
     Ok((extensions.remove().ok_or_else(|| Status::unauthenticated("the caller is not known"))?, message))
@@ -60,14 +61,18 @@ pub(crate) async fn serve(app: Arc<App>, listener: Listener) -> Result<impl Futu
             builder.register_encoded_file_descriptor_set(set)
         })
     };
-    let (service, tokens) = (Service(app.clone()), app.clone());
-    // Before the body is read, so that a stranger cannot make the server hold one.
-    let authenticate = move |mut request: Request<()>| {
-        let caller = tokens
-            .tokens
-            .authenticate(request.metadata().get("authorization").map(|value| value.as_bytes()))?;
-        request.extensions_mut().insert(caller);
-        Ok(request)
+    let service = Service(app.clone());
+    // Before the body is read, so that a caller cannot make the server hold one that it may not send.
+    let admit = |least: Scope| {
+        let app = app.clone();
+        move |mut request: Request<()>| {
+            let caller = app
+                .tokens
+                .authenticate(request.metadata().get("authorization").map(|value| value.as_bytes()))?;
+            caller.require_scope(least)?;
+            request.extensions_mut().insert(caller);
+            Ok(request)
+        }
     };
     let router = tonic::transport::Server::builder()
         .timeout(REQUEST_TIMEOUT)
@@ -77,11 +82,11 @@ pub(crate) async fn serve(app: Arc<App>, listener: Listener) -> Result<impl Futu
         .add_service(health)
         .add_service(reflection().build_v1().map_err(|error| error.to_string())?)
         .add_service(reflection().build_v1alpha().map_err(|error| error.to_string())?)
-        .add_service(CheckServiceServer::with_interceptor(service.clone(), authenticate.clone()))
-        .add_service(ReadServiceServer::with_interceptor(service.clone(), authenticate.clone()))
-        .add_service(AdminServiceServer::with_interceptor(service.clone(), authenticate.clone()))
-        .add_service(RealmServiceServer::with_interceptor(service.clone(), authenticate.clone()))
-        .add_service(WatchServiceServer::with_interceptor(service, authenticate));
+        .add_service(CheckServiceServer::with_interceptor(service.clone(), admit(Scope::Check)))
+        .add_service(ReadServiceServer::with_interceptor(service.clone(), admit(Scope::Read)))
+        .add_service(AdminServiceServer::with_interceptor(service.clone(), admit(Scope::Delegate)))
+        .add_service(RealmServiceServer::with_interceptor(service.clone(), admit(Scope::Read)))
+        .add_service(WatchServiceServer::with_interceptor(service, admit(Scope::Read)));
     Ok(async move {
         let (served, ()) = tokio::join!(
             router.serve_with_incoming_shutdown(listener, app.stopping.cancelled()),

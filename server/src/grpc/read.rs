@@ -62,8 +62,11 @@ impl ReadService for Service {
 
     async fn export(&self, request: Request<v1::ExportRequest>) -> Reply<Self::ExportStream> {
         let (caller, request, view) = reading!(self, request);
+        // An earlier revision is a copy that only this stream holds.
+        let permit = request.revision.map(|_| caller.open_large_stream()).transpose()?;
         let policy = self.0.policy_at(&view, request.revision).await?;
         let parts = spawn_stream(&self.0, &caller, |outlet| async move {
+            let _permit = permit;
             for (records, is_last) in in_parts(policy.records().map(IntoProto::into_proto)) {
                 outlet
                     .send(v1::ExportResponse {

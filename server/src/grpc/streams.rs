@@ -86,7 +86,7 @@ pub(super) struct Upload<T> {
 
 impl<T: prost::Message> Upload<T> {
     pub(super) fn new(caller: &Arc<Caller>, messages: Streaming<T>) -> Result<Self, Status> {
-        Ok(Self { messages, caller: caller.clone(), bytes: 0, _permit: caller.open_upload()? })
+        Ok(Self { messages, caller: caller.clone(), bytes: 0, _permit: caller.open_large_stream()? })
     }
 
     pub(super) async fn next(&mut self) -> Result<T, Status> {

@@ -12,6 +12,9 @@ use crate::store::{Entry, Header};
 
 const MOST_RECENT: usize = 8192;
 const MOST_RECENT_BYTES: usize = 8 << 20;
+/// A retry comes soon after its write, but a busy realm's history may be shorter than that.
+const LAPSED_MILLIS: i64 = 10 * 60 * 1000;
+const MOST_LAPSED: usize = 50_000;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Retention {
@@ -37,6 +40,8 @@ pub(crate) struct Journal {
     /// Consecutive, and ending at the current revision.
     headers: VecDeque<Header>,
     bytes: u64,
+    /// Recent headers with a request id that have left the history, oldest first.
+    lapsed: VecDeque<Header>,
     /// The revision of each (caller, request id).
     requests: HashMap<(String, String), u64>,
     recent: VecDeque<Arc<Recent>>,
@@ -59,7 +64,10 @@ impl Journal {
     }
 
     pub(crate) fn find_request(&self, caller: &str, request_id: &str) -> Option<&Header> {
-        self.header(*self.requests.get(&(caller.to_owned(), request_id.to_owned()))?)
+        let revision = *self.requests.get(&(caller.to_owned(), request_id.to_owned()))?;
+        self.header(revision).or_else(|| {
+            self.lapsed.get(self.lapsed.binary_search_by_key(&revision, |header| header.revision).ok()?)
+        })
     }
 
     fn append_header(&mut self, header: Header) {
@@ -87,8 +95,17 @@ impl Journal {
 
     pub(super) fn forget_before(&mut self, revision: u64) {
         while self.headers.front().is_some_and(|oldest| oldest.revision < revision) {
-            let Header { bytes, caller, request_id, .. } = self.headers.pop_front().unwrap_or_default();
-            self.bytes -= bytes;
+            let header = self.headers.pop_front().unwrap_or_default();
+            self.bytes -= header.bytes;
+            if !header.request_id.is_empty() {
+                self.lapsed.push_back(Header { message: String::new(), ..header });
+            }
+        }
+        let oldest_time = self.headers.back().map_or(0, |newest| newest.unix_millis - LAPSED_MILLIS);
+        while self.lapsed.len() > MOST_LAPSED
+            || self.lapsed.front().is_some_and(|oldest| oldest.unix_millis < oldest_time)
+        {
+            let Header { caller, request_id, .. } = self.lapsed.pop_front().unwrap_or_default();
             self.requests.remove(&(caller, request_id));
         }
     }

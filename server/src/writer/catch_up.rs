@@ -17,7 +17,7 @@ impl Context {
     }
 
     pub(super) fn catch_up(&self, heads: Vec<Head>, asked_at: Instant) -> Result<(), StoreError> {
-        let published = self.realms.all();
+        let (published, heads) = (self.realms.all(), self.tombstones.take_from(heads));
         let names: foldhash::HashSet<&String> = heads.iter().map(|head| &head.name).collect();
         published.keys().filter(|name| !names.contains(name)).for_each(|name| self.realms.set(name, None));
         for head in &heads {

@@ -7,6 +7,7 @@
 mod catch_up;
 mod pending;
 mod realms;
+mod tombstones;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
@@ -14,10 +15,12 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
+use gacl_proto::Reason;
 use tokio::sync::oneshot;
-use tonic::Status;
+use tonic::{Code, Status};
 
 pub(crate) use self::pending::{Pending, Stamp};
+use self::tombstones::Tombstones;
 use crate::metrics::Metrics;
 use crate::realm::{Freshness, Realms, Retention, State};
 use crate::store::{Store, StoreError, Transaction};
@@ -63,10 +66,11 @@ pub(crate) struct Context {
     pub(crate) freshness: Arc<Freshness>,
     pub(crate) retention: Retention,
     pub(crate) metrics: Arc<Metrics>,
+    pub(crate) tombstones: Tombstones,
 }
 
 fn stopped() -> Status {
-    Status::unavailable("the server is shutting down")
+    Reason::NothingWritten.status(Code::Unavailable, "the server is shutting down")
 }
 
 impl Writer {
@@ -103,7 +107,12 @@ impl Writer {
             Box::new(move |committed| drop(reply.send(committed.and(outcome))))
         });
         self.jobs.send(Job::Run(batching, job)).map_err(|_| stopped())?;
-        replied.await.map_err(|_| Status::unknown("the server stopped before it confirmed the write"))?
+        let outcome =
+            replied.await.map_err(|_| Status::unknown("the server stopped before it confirmed the write"))?;
+        outcome.map_err(|status| match status.code() {
+            Code::Unavailable => Reason::NothingWritten.status(Code::Unavailable, status.message()),
+            _ => status,
+        })
     }
 
     /// Every realm as of one instant that is not before the call.

@@ -31,6 +31,7 @@ pub(crate) struct Pending<'a> {
     /// Names to withdraw, and the ids among them to erase from the store.
     pub(super) withdrawn: Vec<String>,
     pub(super) erased: Vec<u64>,
+    pub(super) tombstone: Option<Head>,
 }
 
 pub(super) struct Staged {
@@ -55,7 +56,7 @@ pub(super) fn random() -> Result<u64, Status> {
 
 impl<'a> Pending<'a> {
     pub(super) fn new(context: &'a Context) -> Self {
-        Self { context, staged: BTreeMap::new(), withdrawn: Vec::new(), erased: Vec::new() }
+        Self { context, staged: BTreeMap::new(), withdrawn: Vec::new(), erased: Vec::new(), tombstone: None }
     }
 
     pub(crate) fn store(&self) -> &dyn Store {
@@ -128,7 +129,8 @@ impl<'a> Pending<'a> {
         if self.staged.is_empty() && self.erased.is_empty() {
             return Ok(());
         }
-        let mut batch = Batch { erased: self.erased, written: Vec::new() };
+        let tombstone = self.tombstone.map(|head| RealmWrite { head, ..RealmWrite::default() });
+        let mut batch = Batch { erased: self.erased, written: tombstone.into_iter().collect() };
         let mut outcomes = Vec::new();
         for (name, Staged { realm, is_new, state, records, mut entries }) in self.staged {
             let journal = realm.journal();
@@ -146,6 +148,7 @@ impl<'a> Pending<'a> {
         }
         let since = Instant::now();
         transaction.commit(&batch)?;
+        self.context.tombstones.follow(&batch);
         self.context.metrics.commit_time.observe(since.elapsed());
         self.withdrawn.iter().for_each(|name| self.context.realms.set(name, None));
         for (realm, is_new, state, entries, oldest_kept) in outcomes {

@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use gacl_engine::{Change, Policy};
-use gacl_proto::DEFAULT_REALM;
+use gacl_proto::{DEFAULT_REALM, to_status};
 use tonic::Status;
 
-use super::Pending;
 use super::pending::{Staged, random};
+use super::{Pending, Tombstones};
 use crate::realm::{Journal, Realm, State};
 use crate::store::record_writes;
 
@@ -18,20 +18,19 @@ impl Pending<'_> {
             return Ok(false);
         }
         self.require_free(name)?;
-        self.stage_realm(
+        let (id, state) = (
             random()?,
-            name,
-            Arc::new(State { policy: Policy::default(), tag: random()? }),
-            Journal::default(),
+            self.past_earlier_revisions(name, State { policy: Policy::default(), tag: random()? })?,
         );
+        self.stage_realm(id, name, Arc::new(state), Journal::default());
         Ok(true)
     }
 
     pub(crate) fn rename_realm(&mut self, name: &str, new_name: &str) -> Result<(), Status> {
         let (realm, state) = self.removable(name)?;
         self.require_free(new_name)?;
+        self.withdraw(name, &state)?;
         self.stage_realm(realm.id, new_name, state, realm.journal().clone());
-        self.withdrawn.push(name.to_owned());
         Ok(())
     }
 
@@ -42,12 +41,12 @@ impl Pending<'_> {
                 "the realm {name:?} is not empty; delete with cascade to remove all that it holds"
             )));
         }
-        self.withdrawn.push(name.to_owned());
+        self.withdraw(name, &state)?;
         self.erased.push(realm.id);
         Ok(())
     }
 
-    /// Each realm keeps its revision and tag, so that a replica of the same state resumes.
+    /// A realm keeps its revision and tag if it can, so that a replica of the same state resumes.
     pub(crate) fn restore_realms(
         &mut self,
         realms: Vec<(String, State)>,
@@ -58,19 +57,47 @@ impl Pending<'_> {
             let old = self.realm(&name).ok();
             match &old {
                 Some((_, old)) if old.position() == state.position() => continue,
-                Some((_, old)) if old.policy.revision() > 0 && !replace => {
+                Some((realm, old))
+                    if !replace && (!old.policy.is_empty() || !realm.journal().headers().is_empty()) =>
+                {
                     return Err(Status::already_exists(format!(
                         "the realm {name:?} has been written to; restore with replace to overwrite it"
                     )));
                 }
-                _ => planned.push((random()?, name, state, old.map(|(realm, _)| realm.id))),
+                _ => planned.push((
+                    random()?,
+                    self.past_earlier_revisions(&name, state)?,
+                    name,
+                    old.map(|(realm, _)| realm.id),
+                )),
             }
         }
-        for (id, name, state, old_id) in planned {
+        for (id, state, name, old_id) in planned {
             let records = record_writes(state.policy.records().map(Change::Put)).1.collect();
             self.erased.extend(old_id);
             self.stage_realm(id, &name, Arc::new(state), Journal::default()).records = records;
         }
+        Ok(())
+    }
+
+    /// Renumbers a state if the name has had its revision already.
+    fn past_earlier_revisions(&self, name: &str, state: State) -> Result<State, Status> {
+        let last = self.last_revision(name, self.realm(name).map_or(0, |(_, state)| state.policy.revision()));
+        if last == 0 || state.policy.revision() > last {
+            return Ok(state);
+        }
+        Ok(State { policy: state.policy.draft().finish(last + 1).map_err(to_status)?, tag: random()? })
+    }
+
+    fn last_revision(&self, name: &str, current: u64) -> u64 {
+        self.context.tombstones.of(name).map_or(current, |tombstone| tombstone.revision.max(current))
+    }
+
+    fn withdraw(&mut self, name: &str, state: &State) -> Result<(), Status> {
+        let (id, last) = (random()?, self.last_revision(name, state.policy.revision()));
+        self.erased.extend(self.context.tombstones.of(name).map(|earlier| earlier.id));
+        self.tombstone = (last > 0).then(|| Tombstones::head(id, name, last));
+        self.withdrawn.push(name.to_owned());
         Ok(())
     }
 

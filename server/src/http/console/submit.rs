@@ -33,7 +33,7 @@ pub(super) async fn submit(frame: Result<Frame, ErrorPage>, request: Request) ->
     session::require_own_page(request.headers())?;
     let frame = frame.map_err(|page| page.0)?;
     frame.caller.require(Scope::Admin, frame.realm())?;
-    let (has_file, _upload) = (frame.query.is_on("op"), frame.caller.open_upload()?);
+    let (has_file, _upload) = (frame.query.is_on("op"), frame.caller.open_large_stream()?);
     let limit = if has_file { FILE_BYTES } else { FORM_BYTES };
     let body = axum::body::to_bytes(request.into_body(), limit)
         .await
