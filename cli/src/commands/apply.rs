@@ -35,13 +35,17 @@ impl Apply {
         let reading = progress(format!("reading {}", self.path.display()));
         let file = read_policy_file(&self.path)?;
         reading.abort();
-        if self.create_realm && admin.create_realm(&global.realm, true).await? {
-            note!("created the realm {}", global.realm);
-        }
+        let is_new_realm = self.create_realm && admin.create_realm(&global.realm, true).await?;
         let document = file.document().clone().prune(self.prune).allow_wipe(self.allow_wipe);
         let applying = progress(format!("applying {} records", document.records.len()));
         let applied = admin.apply(document, self.writing.options()).await;
         applying.abort();
+        if is_new_realm && matches!(applied, Err(Error::Rejected(_))) {
+            // Without cascade, so that it stays if someone else has written to it.
+            let _ = admin.delete_realm(&global.realm, false).await;
+        } else if is_new_realm {
+            note!("created the realm {}", global.realm);
+        }
         match applied {
             Ok(result) => written::show(global, &result),
             Err(Error::Rejected(error)) if error.faults().iter().any(|fault| !fault.field.is_empty()) => {

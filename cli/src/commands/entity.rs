@@ -150,7 +150,14 @@ impl EntityCommand {
                 record::edit(global, &writing, &key(&name), change).await
             }
             Self::Rename(rename) => rename.run(global, key(&rename.name)).await,
-            Self::Remove(remove) => remove.run(global, key(&remove.name)).await,
+            Self::Remove(remove) => {
+                if is_group
+                    && let Ok((Record::Entity(entity), _)) = global.admin()?.get(&key(&remove.name)).await
+                {
+                    anyhow::ensure!(entity.is_group, "{:?} is a {kind}, not a group", remove.name);
+                }
+                remove.run(global, key(&remove.name)).await
+            }
             Self::List { ungrouped, listing } => {
                 let mut query = EntityQuery::new(kind).is_group(is_group);
                 query.ungrouped = ungrouped;

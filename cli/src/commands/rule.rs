@@ -197,6 +197,14 @@ impl Edit {
             let mut rule = self.fields.over(rule);
             rule.effect = self.effect.unwrap_or(rule.effect);
             rule.expires = rule.expires.filter(|_| !self.never_expires);
+            // Each step must leave a sound rule, and one with `via` has a single subject.
+            if rule.via.is_some()
+                && self.add_subject.is_empty()
+                && rule.subjects.len() > self.remove_subject.len()
+            {
+                rule.subjects
+                    .retain(|subject| !self.remove_subject.iter().any(|removed| removed == subject.as_str()));
+            }
             vec![rule.into(), lists.clone()]
         };
         record::edit(global, &self.writing, &Key::Rule(Name::from(&self.id)), change).await

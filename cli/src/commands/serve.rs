@@ -105,6 +105,8 @@ pub fn start_logging(format: LogFormat, filter: &str) -> anyhow::Result<()> {
 impl Serve {
     pub async fn run(self, global: &Global) -> Outcome {
         start_logging(self.log_format, &self.log)?;
+        #[cfg(unix)]
+        raise_open_file_limit();
         let mut stop = std::pin::pin!(stop_signal()?);
         let server = tokio::select! {
             server = Server::start(self.config(global)?) => server?,
@@ -185,4 +187,14 @@ fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
 #[cfg(not(unix))]
 fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
     Ok(async { drop(tokio::signal::ctrl_c().await) })
+}
+
+/// Each replica holds a connection, and the usual soft limit is 1,024.
+#[cfg(unix)]
+fn raise_open_file_limit() {
+    use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+    let maximum = getrlimit(Resource::Nofile).maximum;
+    if let Err(error) = setrlimit(Resource::Nofile, Rlimit { current: maximum, maximum }) {
+        tracing::debug!(%error, "cannot raise the limit on open files");
+    }
 }

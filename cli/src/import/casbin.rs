@@ -93,7 +93,14 @@ impl Table {
     }
 
     fn declare(&mut self, line: usize, kind: Kind, name: &str) -> Result<&mut Vec<String>, String> {
-        if name.contains(['*', '(', '|', '{', '^', '$', '[']) || name.contains("/:") || name.contains("r.sub")
+        let is_address_range =
+            name.split_once('/').is_some_and(|(address, _)| address.parse::<std::net::IpAddr>().is_ok());
+        if kind == Kind::Action && ["allow", "deny"].contains(&name) {
+            return Err(format!("{name:?} stands where the action belongs, so a field is missing"));
+        }
+        if is_address_range
+            || name.contains(['*', '(', '|', '{', '^', '$', '['])
+            || ["/:", "r.sub", ".+", "\\."].iter().any(|mark| name.contains(mark))
         {
             return Err(format!(
                 "{name:?} looks like a pattern or an expression, which cannot be imported as a name"

@@ -33,6 +33,9 @@ fn what_cannot_be_expressed_is_refused_with_its_line() {
     for (line, expected) in [
         ("p, alice, /data/*, read", "looks like a pattern"),
         ("p, alice, /data/:id, (GET)|(POST)", "looks like a pattern"),
+        ("p, a, /d/.+, read, deny", "looks like a pattern"),
+        ("p, 10.0.0.0/8, d, read, deny", "looks like a pattern"),
+        ("p, a, d, deny", "a field is missing"),
         ("p, admin, tenant1, data, read", "domains"),
         ("g, alice, admin, tenant1", "import each as a realm"),
         ("p2, a, b, c", "starts with p, g or g2"),

@@ -118,3 +118,21 @@ fn several_prefixes_need_a_choice_and_a_missing_table_is_an_error() {
     );
     assert_says(&offline("import phpgacl -", "").error(), "no phpGACL tables");
 }
+
+#[test]
+fn what_only_the_database_could_settle_is_not_guessed() {
+    let compact = dump("mariadb-compact.sql");
+    let twice = format!(
+        "{compact}INSERT IGNORE INTO app_acl (id, allow, enabled, updated_date) VALUES (2, 1, 1, 0);"
+    );
+    assert_says(&offline("import phpgacl -", twice).error(), "a different row with the id 2");
+    assert_says(
+        &offline("import phpgacl -", compact.replace("'users','gone'", "'users','anä'")).err,
+        "since it ignores accents",
+    );
+
+    let binary_note = compact.replace("note text", "note text COLLATE utf8_bin");
+    assert_ne!(binary_note, compact);
+    let policy = offline("import phpgacl -", binary_note.replace("'users','gone'", "'users','ANA'")).ok();
+    assert_eq!(offline("check users:ana app:edit --file -", policy).code, 0);
+}

@@ -187,6 +187,15 @@ impl<'a> Side<'a> {
                 report(format!(
                     "repaired: acl-{id} names the deleted {kind} {spelt:?}, which phpGACL still matched, so it is declared"
                 ));
+                if let Some(twin) = self
+                    .spellings
+                    .iter()
+                    .find(|known| tables.ignores_case && may_differ_in_accents_only(known, &spelt))
+                {
+                    report(format!(
+                        "may change decisions: MySQL may have matched {spelt:?} in acl-{id} to {twin:?}, since it ignores accents"
+                    ));
+                }
                 self.declare(row, report);
             }
             let names = &self.matching[&key];
@@ -207,6 +216,12 @@ impl<'a> Side<'a> {
         }
         Ok(lists)
     }
+}
+
+/// Which letters count as one depends on the collation, so any letter beyond ASCII may match any other.
+fn may_differ_in_accents_only(one: &str, other: &str) -> bool {
+    let may_match = |(a, b): (char, char)| a.eq_ignore_ascii_case(&b) || !a.is_ascii() || !b.is_ascii();
+    one.chars().zip(other.chars()).all(may_match) && one.chars().count() == other.chars().count()
 }
 
 fn rule(

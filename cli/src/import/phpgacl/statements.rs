@@ -64,9 +64,14 @@ impl<R: BufRead> Parser<'_, R> {
         let table = comment
             .strip_prefix("-- Dumping data for table ")
             .or_else(|| comment.strip_prefix("!40000 ALTER TABLE ")?.strip_suffix(" DISABLE KEYS"));
-        if let Some(id) = table
-            .and_then(|table| TableId::of(&self.database, table.trim_matches(['`', '\'', '"']), self.prefix))
-        {
+        let of_mysql = table
+            .and_then(|table| TableId::of(&self.database, table.trim_matches(['`', '\'', '"']), self.prefix));
+        let of_postgres = || {
+            let (table, rest) =
+                comment.strip_prefix("-- Data for Name: ")?.split_once("; Type: TABLE DATA; Schema: ")?;
+            TableId::of(&self.qualified(rest.split(';').next()?), table, self.prefix)
+        };
+        if let Some(id) = of_mysql.or_else(of_postgres) {
             self.gathered.table(&id);
         }
     }
@@ -107,15 +112,20 @@ impl<R: BufRead> Parser<'_, R> {
         Ok(String::from_utf8_lossy(&name).into_owned())
     }
 
+    /// PostgreSQL's qualifier is a schema within the database, and MySQL's is the database.
+    fn qualified(&self, qualifier: &str) -> String {
+        if self.lexer.dialect == Dialect::Postgres && !self.database.is_empty() {
+            format!("{}.{qualifier}", self.database)
+        } else {
+            qualifier.to_owned()
+        }
+    }
+
     fn table(&mut self) -> Lexed<Option<TableId>> {
         let (mut database, mut table) = (self.database.clone(), self.name()?);
         while self.accept(Token::Mark(b'.'))? {
             let qualifier = std::mem::replace(&mut table, self.name()?);
-            database = if self.lexer.dialect == Dialect::Postgres && !database.is_empty() {
-                format!("{database}.{qualifier}")
-            } else {
-                qualifier
-            };
+            database = self.qualified(&qualifier);
         }
         Ok(TableId::of(&database, &table, self.prefix))
     }
@@ -127,7 +137,7 @@ impl<R: BufRead> Parser<'_, R> {
         }
         let keyword = if self.token == Token::Word { self.take()?.to_ascii_uppercase() } else { Vec::new() };
         match &keyword[..] {
-            b"INSERT" | b"REPLACE" => self.insert()?,
+            b"INSERT" | b"REPLACE" => self.insert(keyword == b"REPLACE")?,
             b"COPY" => return self.copy(),
             b"CREATE" => self.create()?,
             b"DROP" | b"TRUNCATE" | b"DELETE" | b"UPDATE" => self.change(&keyword)?,
@@ -193,10 +203,18 @@ impl<R: BufRead> Parser<'_, R> {
             return Ok(());
         }
         let Some(id) = self.table()?.filter(|_| self.token == Token::Mark(b'(')) else { return Ok(()) };
-        let (mut columns, mut depth, mut is_case_sensitive) = (Vec::new(), 0usize, false);
+        let (mut columns, mut depth) = (Vec::<String>::new(), 0usize);
+        // Names are matched on the column `value`, whose own collation overrides the table's.
+        let (mut value_heeds_case, mut table_heeds_case) = (None, false);
         while !matches!(self.token, Token::EndOfStatement | Token::EndOfInput) {
-            is_case_sensitive |= self.token == Token::Word
-                && (self.lexer.text.ends_with(b"_bin") || self.lexer.text.ends_with(b"_cs"));
+            let heeds_case = self.lexer.text.ends_with(b"_bin") || self.lexer.text.ends_with(b"_cs");
+            if self.token == Token::Word && (heeds_case || self.lexer.text.ends_with(b"_ci")) {
+                if depth == 0 {
+                    table_heeds_case = heeds_case;
+                } else if columns.last().is_some_and(|column| column.eq_ignore_ascii_case("value")) {
+                    value_heeds_case = Some(heeds_case);
+                }
+            }
             depth = (depth + usize::from(self.token == Token::Mark(b'(')))
                 .saturating_sub(usize::from(self.token == Token::Mark(b')')));
             let starts_item = depth == 1 && matches!(self.token, Token::Mark(b'(' | b','));
@@ -208,7 +226,8 @@ impl<R: BufRead> Parser<'_, R> {
             }
         }
         let table = self.gathered.table(&id);
-        (table.columns, table.is_case_sensitive) = (Some(columns), is_case_sensitive);
+        (table.columns, table.is_case_sensitive) =
+            (Some(columns), value_heeds_case.unwrap_or(table_heeds_case));
         Ok(())
     }
 
@@ -248,9 +267,18 @@ impl<R: BufRead> Parser<'_, R> {
         }
     }
 
-    fn insert(&mut self) -> Lexed<()> {
-        self.skip_words(&["LOW_PRIORITY", "DELAYED", "HIGH_PRIORITY", "IGNORE", "OR", "REPLACE", "INTO"])?;
-        let Some((id, layout)) = self.target()? else { return Ok(()) };
+    fn insert(&mut self, is_replace: bool) -> Lexed<()> {
+        let is_or_replace = self.skip_words(&[
+            "REPLACE",
+            "LOW_PRIORITY",
+            "DELAYED",
+            "HIGH_PRIORITY",
+            "IGNORE",
+            "OR",
+            "INTO",
+        ])?;
+        let Some((id, mut layout)) = self.target()? else { return Ok(()) };
+        layout.replaces = is_replace || is_or_replace;
         self.lexer.keeps_text = true;
         self.skip_words(&["OVERRIDING", "SYSTEM", "VALUE", "VALUES"])?;
         let mut rows = || loop {

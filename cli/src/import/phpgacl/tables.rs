@@ -59,6 +59,7 @@ pub struct Row {
     pub line: u64,
     schema: &'static [&'static str],
     values: Vec<String>,
+    replaces: bool,
 }
 
 impl Row {
@@ -100,6 +101,7 @@ impl TableId {
             return Ok(Layout {
                 positions: (0..self.schema.len()).map(Some).collect(),
                 width: self.schema.len(),
+                replaces: false,
             });
         };
         let position =
@@ -112,6 +114,7 @@ impl TableId {
         Ok(Layout {
             positions: self.schema.iter().map(position).collect::<Result<_, _>>()?,
             width: columns.len(),
+            replaces: false,
         })
     }
 }
@@ -119,6 +122,8 @@ impl TableId {
 pub struct Layout {
     positions: Vec<Option<usize>>,
     width: usize,
+    /// Whether a row takes the place of an earlier one with its id.
+    pub replaces: bool,
 }
 
 #[derive(Default)]
@@ -156,7 +161,7 @@ impl Gathered {
             .positions
             .iter()
             .map(|position| position.map(|at| decode(&values[at])).unwrap_or_default());
-        let row = Row { line, schema: id.schema, values: values.collect() };
+        let row = Row { line, schema: id.schema, values: values.collect(), replaces: layout.replaces };
         self.table(id).rows.push(row);
         Ok(())
     }
@@ -203,7 +208,8 @@ impl Gathered {
             return Err("phpGACL's tables are all empty; was the dump made without data?".to_owned());
         }
         Ok(Tables {
-            ignores_case: ignores_case && !tables.values().any(|table| table.is_case_sensitive),
+            ignores_case: ignores_case
+                && !["aco_map", "aro_map", "axo_map"].iter().any(|name| tables[name].is_case_sensitive),
             tables,
         })
     }
@@ -230,8 +236,20 @@ impl Tables {
         self.tables.get(table).map_or(&[], |table| &table.rows)
     }
 
-    /// Rows by id. Of several with one id, as REPLACE leaves them, the last counts.
+    /// Rows by id. Only REPLACE settles which of two rows with one id counts.
     pub fn by_id(&self, table: &str) -> Result<BTreeMap<i64, &Row>, String> {
-        self.rows(table).iter().map(|row| Ok((row.number("id")?, row))).collect()
+        let mut rows = BTreeMap::new();
+        for row in self.rows(table) {
+            let id = row.number("id")?;
+            if let Some(earlier) =
+                rows.insert(id, row).filter(|earlier| !row.replaces && earlier.values != row.values)
+            {
+                return Err(format!(
+                    "line {}: the table {table} has a different row with the id {id} on line {}; load the file, and dump that",
+                    row.line, earlier.line
+                ));
+            }
+        }
+        Ok(rows)
     }
 }
