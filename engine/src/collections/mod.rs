@@ -1,5 +1,7 @@
 //! Copy-on-write collections. A clone shares everything, and a change copies only the few pages on
 //! its path, so a revision costs by its own size and readers of older ones are never disturbed.
+//!
+//! They use triomphe's `Arc`, whose `make_mut` takes no atomic write, since it has no weak count.
 
 mod ids;
 mod pages;

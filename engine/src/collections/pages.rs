@@ -1,7 +1,8 @@
 //! Arrays in shared pages.
 
 use std::ops::{Index, IndexMut};
-use std::sync::Arc;
+
+use triomphe::Arc;
 
 use super::SortedSet;
 

@@ -1,7 +1,8 @@
 //! An ordered set.
 
 use std::cmp::Ordering;
-use std::sync::Arc;
+
+use triomphe::Arc;
 
 const MOST_ITEMS: usize = 64;
 const MOST_CHILDREN: usize = 24;

@@ -1,8 +1,10 @@
 //! A store in one folder, on sled.
 //!
 //! One tree holds `h<realm>` heads, `r<realm><key>` records and `j<realm><revision>` journal
-//! entries. Each value is cut into small pieces, because sled puts large pages into blob files that
-//! it never syncs. The file `FORMAT` has the version, and is the lock.
+//! entries. The file `FORMAT` has the version, and is the lock.
+
+mod batches;
+mod pieces;
 
 use std::fs::{self, File, TryLockError};
 use std::io::{self, Write};
@@ -15,9 +17,9 @@ use arc_swap::ArcSwapOption;
 use prost::Message;
 use prost::bytes::Bytes;
 
+use self::pieces::{piece_key, values, whole};
 use super::{Batch, ENTRIES_BYTES, Entry, FORMAT_VERSION, Head, Loaded, Store, StoreError, Transaction};
 
-const PIECE_BYTES: usize = 2048;
 const CACHE_BYTES: u64 = 16 << 20;
 const FORMAT_PREFIX: &str = "gacl store format ";
 
@@ -56,6 +58,7 @@ impl Sled {
             }
         };
         let log_file = File::options().write(true).open(folder.join("db")).map_err(unavailable)?;
+        batches::unpack_parcels(&tree)?;
         // What was recovered may have reached only the page cache, and is about to be published.
         tree.flush().map_err(unavailable)?;
         for path in fs::read_dir(folder)
@@ -124,38 +127,6 @@ fn entry_key(realm: u64, revision: u64) -> Vec<u8> {
     [&prefix(b'j', realm)[..], &revision.to_be_bytes()].concat()
 }
 
-/// No name holds a zero byte, so one value's pieces lie together.
-fn piece_key(key: &[u8], index: u32) -> Vec<u8> {
-    [key, &[0], &index.to_be_bytes()].concat()
-}
-
-/// A value's first piece starts with the number of its pieces.
-fn split_count(first_piece: &[u8]) -> (u32, &[u8]) {
-    first_piece.split_first_chunk().map_or((0, &[]), |(count, rest)| (u32::from_be_bytes(*count), rest))
-}
-
-/// Joins pieces into values. `Ok(None)` is a value with pieces missing, as when it is trimmed meanwhile.
-fn values(mut pieces: sled::Iter) -> impl Iterator<Item = Result<Option<Bytes>, StoreError>> {
-    let mut next_value = move || {
-        let Some((key, first)) = pieces.next().transpose()? else { return Ok(None) };
-        let Some(stem) = key.strip_suffix(&[0; 5]) else { return Ok(Some(None)) };
-        let (count, start) = split_count(&first);
-        let mut value = start.to_vec();
-        for index in 1..count {
-            match pieces.next().transpose()? {
-                Some((key, piece)) if *key == *piece_key(stem, index) => value.extend_from_slice(&piece),
-                _ => return Ok(Some(None)),
-            }
-        }
-        Ok::<_, sled::Error>(Some(Some(value.into())))
-    };
-    std::iter::from_fn(move || next_value().map_err(unavailable).transpose())
-}
-
-fn whole(value: Result<Option<Bytes>, StoreError>) -> Result<Bytes, StoreError> {
-    value?.ok_or_else(|| StoreError::damaged("a value lacks a piece"))
-}
-
 impl Store for Sled {
     fn is_shared(&self) -> bool {
         false
@@ -213,60 +184,16 @@ impl Store for Sled {
 impl Transaction for &Sled {
     fn commit(self: Box<Self>, batch: &Batch) -> Result<(), StoreError> {
         let open = self.opened()?;
-        let pieces = open.cut(batch).map_err(unavailable)?;
+        let (pieces, has_parcels) = batches::pack(&open.tree, batch).map_err(unavailable)?;
         let written = open
             .tree
             .apply_batch(pieces)
-            .and_then(|()| open.tree.flush())
-            .and_then(|_| Ok(open.log_file.sync_data()?));
+            .map_err(unavailable)
+            .and_then(|()| if has_parcels { batches::unpack_parcels(&open.tree) } else { Ok(()) })
+            .and_then(|()| open.tree.flush().map_err(unavailable))
+            .and_then(|_| open.log_file.sync_data().map_err(unavailable));
         written.map_err(|error| {
             StoreError::OutcomeUnknown(self.failure.get_or_init(|| error.to_string()).clone())
         })
-    }
-}
-
-impl Open {
-    fn cut(&self, batch: &Batch) -> sled::Result<sled::Batch> {
-        let mut pieces = sled::Batch::default();
-        for (realm, table) in
-            batch.erased.iter().flat_map(|realm| [b'h', b'r', b'j'].map(|table| (*realm, table)))
-        {
-            self.tree
-                .scan_prefix(prefix(table, realm))
-                .keys()
-                .try_for_each(|key| key.map(|key| pieces.remove(key)))?;
-        }
-        for write in &batch.written {
-            let realm = write.head.id;
-            put(&mut pieces, &prefix(b'h', realm), &write.head.encode_to_vec());
-            for (key, value) in &write.records {
-                let key = [&prefix(b'r', realm)[..], key].concat();
-                self.remove(&mut pieces, &key)?;
-                value.iter().for_each(|value| put(&mut pieces, &key, value));
-            }
-            for revision in write.trimmed.clone().into_iter().flatten() {
-                self.remove(&mut pieces, &entry_key(realm, revision))?;
-            }
-            write.entries.iter().for_each(|entry| {
-                put(&mut pieces, &entry_key(realm, entry.header.revision), &entry.encode_to_vec())
-            });
-        }
-        Ok(pieces)
-    }
-
-    fn remove(&self, pieces: &mut sled::Batch, key: &[u8]) -> sled::Result<()> {
-        let count = self.tree.get(piece_key(key, 0))?.map_or(0, |first| split_count(&first).0);
-        (0..count).for_each(|index| pieces.remove(piece_key(key, index)));
-        Ok(())
-    }
-}
-
-fn put(pieces: &mut sled::Batch, key: &[u8], value: &[u8]) {
-    let count = value.len().div_ceil(PIECE_BYTES) as u32;
-    for (index, piece) in (0..).zip(value.chunks(PIECE_BYTES)) {
-        pieces.insert(
-            piece_key(key, index),
-            if index == 0 { [&count.to_be_bytes(), piece].concat() } else { piece.to_vec() },
-        );
     }
 }
