@@ -60,6 +60,8 @@ fn fields(line: &str) -> Result<Vec<String>, String> {
         return Err("a quote is not closed".to_owned());
     }
     fields.push(field.trim().to_owned());
+    // Spreadsheets capitalise a cell's first letter.
+    fields[0].make_ascii_lowercase();
     while fields.last().is_some_and(String::is_empty) {
         fields.pop();
     }

@@ -21,6 +21,7 @@ fn roles_resource_groups_and_denies_carry_over_however_the_file_was_saved() {
     for saved in [
         CSV.replace(", ", ";").replace('\n', ";;\r\n").into_bytes(),
         format!("ptype\tv0\n{}", CSV.replace(", ", "\t")).into_bytes(),
+        CSV.replace("\np,", "\nP,").into_bytes(),
         utf16,
     ] {
         assert_eq!(offline("import casbin -", saved).ok(), policy);
