@@ -1,0 +1,16 @@
+//! The server under test, with the allocator of the `gacl` binary. It prints its URL, and ends with its input.
+
+use gacl_server::{Config, Server, Source};
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+#[tokio::main]
+async fn main() -> Result<(), Box<dyn std::error::Error>> {
+    let mut config = Config::new(Source::Folder(std::env::args().nth(1).ok_or("expected a folder")?.into()));
+    config.listen = "127.0.0.1:0".into();
+    let server = Server::start(config).await?;
+    println!("{}", server.url());
+    std::io::read_to_string(std::io::stdin())?;
+    Ok(())
+}
