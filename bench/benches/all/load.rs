@@ -73,8 +73,8 @@ pub fn drive(url: &str, path: &'static str, bodies: &Arc<[Bytes]>, callers: usiz
             links.push(Link::open(url).await?);
         }
         let since = Instant::now();
-        for link in links.iter().cycle().take(callers).cloned() {
-            let (next, bodies) = (next.clone(), bodies.clone());
+        for link in links.iter().cycle().take(callers) {
+            let (link, next, bodies) = (link.clone(), next.clone(), bodies.clone());
             tasks.spawn(async move {
                 let mut samples = Vec::new();
                 while let Some(body) = bodies.get(next.fetch_add(1, Ordering::Relaxed)) {
