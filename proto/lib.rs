@@ -1,5 +1,5 @@
 //! The gRPC API of gacl: generated messages, clients and servers, and their conversions to the
-//! engine's types.
+//! engine's types. The `.proto` files are stable; this crate serves gacl's own, and follows tonic.
 
 mod convert;
 mod messages;
@@ -17,7 +17,8 @@ pub mod v1 {
 /// The encoded `FileDescriptorSet` of `gacl.v1` and its imports.
 pub const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descriptors.bin"));
 
-/// What this build understands of policies. It rises with each field that can restrict a rule.
+/// What this build understands of policies. It rises with each field that can restrict a rule; a
+/// stream must then state the level of its policy instead, or it would stop every older replica.
 pub const FEATURE_LEVEL: u32 = 1;
 
 /// The realm that an empty name means.

@@ -5,9 +5,12 @@ use gacl_engine::*;
 use crate::convert::{invalid, pair, required};
 use crate::{FromProto, IntoProto, v1};
 
-/// `$unspecified` is what the zero value means, if anything.
+/// `$unspecified` is what the zero value means, if anything, and `$unknown` what a newer one does.
 macro_rules! enumeration {
     ($name:ident { $($variant:ident),* }, $unspecified:expr) => {
+        enumeration!($name { $($variant),* }, $unspecified, None);
+    };
+    ($name:ident { $($variant:ident),* }, $unspecified:expr, $unknown:expr) => {
         pair!(
             Option<$name>,
             i32,
@@ -18,7 +21,7 @@ macro_rules! enumeration {
             |number| match v1::$name::try_from(number) {
                 Ok(v1::$name::Unspecified) => None,
                 $(Ok(v1::$name::$variant) => Some($name::$variant),)*
-                Err(_) => return Err(invalid(format!("{number} is not a value that this version knows"))),
+                Err(_) => Some($unknown.ok_or_else(|| invalid(format!("{number} is not a value that this version knows")))?),
             }
         );
         pair!($name, i32, |value| Some(value).into_proto(), |number| required(Option::from_proto(number)?.or($unspecified))?);
@@ -33,7 +36,8 @@ enumeration!(PutMode { Upsert, Create, Update }, Some(PutMode::Upsert));
 enumeration!(Cascade { Refuse, References, Subgroups }, Some(Cascade::Refuse));
 enumeration!(
     Outcome { Decided, Overridden, Older, Disabled, Expired, ConditionFalse, ConditionFailed, NotInViaGroup },
-    None
+    None,
+    Some(Outcome::Other)
 );
 
 /// Copies fields of the same name. Without `..`, a field of the message that is left out does not compile.

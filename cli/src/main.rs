@@ -5,6 +5,7 @@ mod output;
 
 mod commands;
 mod import;
+mod logging;
 mod options;
 mod source;
 

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use anyhow::{Context, bail};
 use clap::Args;
-use clap::builder::FalseyValueParser;
+use clap::builder::{FalseyValueParser, NonEmptyStringValueParser};
 use gacl_client::{Admin, Config};
 use gacl_engine::{Attributes, Facts, Timestamp, WriteOptions};
 
@@ -22,7 +22,7 @@ pub struct Global {
     )]
     pub server: String,
     /// The realm
-    #[arg(long, global = true, env = "GACL_REALM", default_value = "default")]
+    #[arg(long, global = true, env = "GACL_REALM", default_value = "default", value_parser = NonEmptyStringValueParser::new())]
     pub realm: String,
     /// The bearer token. Prefer the variable, which other users cannot see
     #[arg(long, global = true, env = "GACL_TOKEN", hide_env_values = true)]
@@ -66,6 +66,11 @@ impl Global {
         Ok(config)
     }
 
+    /// Whether the token was typed, rather than inherited from the environment.
+    pub fn has_token_flag(&self) -> bool {
+        self.token != std::env::var("GACL_TOKEN").ok()
+    }
+
     pub fn admin(&self) -> anyhow::Result<Admin> {
         Ok(Admin::new(self.config()?)?)
     }
@@ -90,20 +95,20 @@ pub fn open(path: &Path) -> anyhow::Result<Box<dyn std::io::Read>> {
 pub struct Writing {
     /// Write nothing, and show what would change and who would gain or lose
     #[arg(long)]
-    dry_run: bool,
+    pub dry_run: bool,
     /// A message for the history
     #[arg(long, short)]
     message: Option<String>,
     /// Fail unless the realm is at this revision
     #[arg(long, value_name = "REVISION")]
-    expect: Option<u64>,
+    expected_revision: Option<u64>,
     /// Declare the names that are used, instead of refusing them
     #[arg(long)]
     create_missing: bool,
     /// Write as this subject, with no more than its rights
     #[arg(long = "as", value_name = "SUBJECT")]
     acting_as: Option<String>,
-    /// Makes a retry safe: a write with this id is made at most once
+    /// Makes a retry safe: a write with this id is made at most once. Give --expires as a time, not a duration
     #[arg(long, value_name = "ID")]
     request_id: Option<String>,
     /// Do not search for the conflicts that the write brings about
@@ -119,7 +124,7 @@ impl Writing {
             .skip_conflicts(self.skip_conflicts);
         options.message = self.message.clone().unwrap_or_default();
         options.request_id = self.request_id.clone().unwrap_or_default();
-        options.expected_revision = self.expect;
+        options.expected_revision = self.expected_revision;
         options.acting_as = self.acting_as.as_deref().map(Into::into);
         options
     }

@@ -56,7 +56,7 @@ impl Source {
 
     either! {
         check(check: Check<'_>) -> Decision;
-        check_batch(checks: &[Check<'_>]) -> Vec<Decision>;
+        batch_check(checks: &[Check<'_>]) -> Vec<Decision>;
         explain(check: Check<'_>) -> Explanation;
         lookup(lookup: &Lookup) -> LookupPage;
         filter(lookup: &Lookup, names: &[Name]) -> Vec<Name>;

@@ -81,7 +81,7 @@ impl Client {
     }
 
     /// Decides up to 10,000 checks at one revision.
-    pub async fn check_batch(&self, checks: &[Check<'_>]) -> Result<Vec<Decision>, Error> {
+    pub async fn batch_check(&self, checks: &[Check<'_>]) -> Result<Vec<Decision>, Error> {
         let sent = checks.iter().enumerate().map(|(index, check)| {
             sendable(*check).map_err(|error| error.within(format_args!("checks[{index}]")))
         });
@@ -100,7 +100,8 @@ impl Client {
 
     /// Those of the given names that are allowed in the lookup's open place.
     pub async fn filter(&self, lookup: &Lookup, names: &[Name]) -> Result<Vec<Name>, Error> {
-        let request = v1::FilterRequest { names: names.to_vec().into_proto(), ..lookup.clone().into_proto() };
+        let names: Vec<Name> = names.iter().filter(|name| lookup.covers(name)).cloned().collect();
+        let request = v1::FilterRequest { names: names.into_proto(), ..lookup.clone().into_proto() };
         receive(read!(self, CheckServiceClient.filter, FilterRequest, request).names)
     }
 
@@ -145,13 +146,17 @@ impl Client {
     }
 
     /// The conflicts among the declared names, each with its remedies.
-    pub async fn conflicts(&self) -> Result<Conflicts, Error> {
+    pub async fn list_conflicts(&self) -> Result<Conflicts, Error> {
         let request = v1::ListConflictsRequest { realm: self.connection.realm(), at_least: self.at_least };
         receive(call!(self.connection, ReadServiceClient.list_conflicts, request)?.conflicts)
     }
 
     /// What differs between two revisions. `None` is the current one.
-    pub async fn diff(&self, from_revision: Option<u64>, to_revision: Option<u64>) -> Result<Diff, Error> {
+    pub async fn diff_revisions(
+        &self,
+        from_revision: Option<u64>,
+        to_revision: Option<u64>,
+    ) -> Result<Diff, Error> {
         let request = v1::DiffRevisionsRequest { from_revision, to_revision, ..Default::default() };
         receive(read!(self, ReadServiceClient.diff_revisions, DiffRevisionsRequest, request).diff)
     }

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
+use std::time::Duration;
 
 use gacl_proto::Reason;
 use tonic::metadata::AsciiMetadataValue;
@@ -110,7 +111,21 @@ impl Connection {
     }
 }
 
-pub(crate) fn transport(url: &str, config: &Config) -> Result<Transport, Error> {
+/// Connects when it is first used.
+fn transport(url: &str, config: &Config) -> Result<Transport, Error> {
+    Ok(InterceptedService::new(endpoint(url, config)?.connect_lazy(), bearer(config.token.as_deref())?))
+}
+
+pub(crate) async fn connect(url: &str, config: &Config) -> Result<Transport, Error> {
+    let bearer = bearer(config.token.as_deref())?;
+    let channel = endpoint(url, config)?.connect().await;
+    Ok(InterceptedService::new(channel.map_err(|error| Error::unreachable(&error, url))?, bearer))
+}
+
+fn endpoint(url: &str, config: &Config) -> Result<Endpoint, Error> {
+    const LONGEST_WAIT: Duration = Duration::from_secs(24 * 60 * 60);
+    // One half passes before a ping is sent, and the other before it counts as lost.
+    let half_silence = config.silence_timeout.min(LONGEST_WAIT) / 2;
     let unusable = |error: &dyn std::error::Error| {
         Error::Config(format!("cannot use the server address {url:?}: {}", error.source().unwrap_or(error)))
     };
@@ -127,8 +142,8 @@ pub(crate) fn transport(url: &str, config: &Config) -> Result<Transport, Error> 
     let mut endpoint = Endpoint::from_shared(url.to_owned())
         .map_err(|error| unusable(&error))?
         .connect_timeout(config.connect_timeout)
-        .http2_keep_alive_interval(config.silence_timeout)
-        .keep_alive_timeout(config.silence_timeout);
+        .http2_keep_alive_interval(half_silence)
+        .keep_alive_timeout(half_silence);
     if scheme == Some("https://") {
         let mut tls = ClientTlsConfig::new().timeout(config.connect_timeout);
         tls = match &config.ca_certificate {
@@ -140,7 +155,7 @@ pub(crate) fn transport(url: &str, config: &Config) -> Result<Transport, Error> 
         }
         endpoint = endpoint.tls_config(tls).map_err(|error| unusable(&error))?;
     }
-    Ok(InterceptedService::new(endpoint.connect_lazy(), bearer(config.token.as_deref())?))
+    Ok(endpoint)
 }
 
 fn bearer(token: Option<&str>) -> Result<Bearer, Error> {

@@ -15,9 +15,12 @@ pub enum Error {
     /// The realm does not exist, or no longer does.
     #[error("{0}")]
     RealmNotFound(String),
-    /// The realm is not at the revision that the call expected or waited for.
+    /// The realm is not at the revision that the write expected. Read again, and retry.
     #[error("{0}")]
     WrongRevision(String),
+    /// The realm has not reached the revision that the call waited for.
+    #[error("{0}")]
+    RevisionNotReached(String),
     /// The token is missing or unknown.
     #[error("{0}")]
     Unauthenticated(String),
@@ -60,7 +63,7 @@ impl Error {
             _ if is_transient(status) => Self::Unavailable(format!("{endpoint}: {}", root_cause(status))),
             Code::NotFound if Reason::RealmNotFound.is_in(status) => Self::RealmNotFound(message),
             Code::FailedPrecondition if Reason::RevisionNotReached.is_in(status) => {
-                Self::WrongRevision(message)
+                Self::RevisionNotReached(message)
             }
             Code::Unauthenticated => Self::Unauthenticated(message),
             Code::Aborted => Self::WrongRevision(message),
@@ -70,6 +73,10 @@ impl Error {
             code => gacl_proto::from_status(status)
                 .map_or_else(|| Self::Server(format!("{endpoint}: {code:?}: {message}")), Self::Rejected),
         }
+    }
+
+    pub(crate) fn unreachable(error: &tonic::transport::Error, endpoint: &str) -> Self {
+        Self::Unavailable(format!("{endpoint}: {}", causes(error).last().unwrap_or(error)))
     }
 
     pub(crate) fn bad_reply(error: impl std::fmt::Display) -> Self {
@@ -114,8 +121,10 @@ pub(crate) fn may_have_landed(status: &Status) -> bool {
     }
 }
 
-fn causes(status: &Status) -> impl Iterator<Item = &(dyn std::error::Error + 'static)> {
-    std::iter::successors(Some(status as &dyn std::error::Error), |error| error.source())
+fn causes<'a>(
+    error: &'a (dyn std::error::Error + 'static),
+) -> impl Iterator<Item = &'a (dyn std::error::Error + 'static)> {
+    std::iter::successors(Some(error), |error| error.source())
 }
 
 fn root_cause(status: &Status) -> String {

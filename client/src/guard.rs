@@ -91,13 +91,15 @@ impl<S> tower::Layer<S> for GuardLayer {
     }
 }
 
-/// The service that a [`GuardLayer`] makes.
+/// The service that a [`GuardLayer`] makes. With the feature `tonic-0-14`, that version's
+/// `add_service` takes it.
 #[derive(Clone)]
 pub struct Guard<S> {
     layer: GuardLayer,
     inner: S,
 }
 
+#[cfg(feature = "tonic-0-14")]
 impl<S: tonic::server::NamedService> tonic::server::NamedService for Guard<S> {
     const NAME: &'static str = S::NAME;
 }

@@ -55,7 +55,7 @@ pub(crate) fn as_double(number: &Number) -> f64 {
 }
 
 /// A number without a fraction is an integer, however it was written.
-pub(crate) fn as_integer(number: &Number) -> Option<i64> {
+fn as_integer(number: &Number) -> Option<i64> {
     let double = as_double(number);
     (double.fract() == 0.0 && double.abs() < FIRST_INEXACT).then_some(double as i64)
 }

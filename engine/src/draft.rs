@@ -9,6 +9,7 @@ use crate::{Change, Entity, Error, Key, Kind, Policy, Record, Section, Settings,
 /// A policy part-way through one revision's changes, which may come in any order.
 ///
 /// This is how a replica follows a server. To change a policy, use [`Policy::write`].
+#[doc(hidden)]
 pub struct Draft {
     pub(crate) policy: Policy,
     conditions: Conditions,
@@ -16,6 +17,7 @@ pub struct Draft {
 
 impl Policy {
     /// Starts the next revision. This policy stays as it is.
+    #[doc(hidden)]
     pub fn draft(&self) -> Draft {
         Draft { policy: self.clone(), conditions: Conditions::default() }
     }
@@ -47,6 +49,17 @@ impl Draft {
         self.settle().map_err(|(_, error)| error)?;
         self.policy.revision = revision;
         Ok(self.policy)
+    }
+
+    /// As `apply`, for a caller that reads the policy before it is settled.
+    pub(crate) fn apply_at_once(&mut self, change: Change) -> Result<(), Error> {
+        self.apply(change)?;
+        for kind in Kind::SIDES {
+            if self.policy.sides[kind].has_unfiled_memberships() {
+                self.policy.sides[kind].file_memberships();
+            }
+        }
+        Ok(())
     }
 
     pub(crate) fn settle(&mut self) -> Result<(), (Vec<Key>, Error)> {

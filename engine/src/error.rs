@@ -46,6 +46,7 @@ impl Error {
     }
 
     /// An error with several faults.
+    #[doc(hidden)]
     pub fn from_faults(kind: ErrorKind, faults: Vec<Fault>) -> Self {
         Self { kind, faults }
     }
@@ -63,6 +64,7 @@ impl Error {
     /// Puts `field` in front of each fault's path.
     #[must_use]
     #[cold]
+    #[doc(hidden)]
     pub fn within(mut self, field: impl fmt::Display) -> Self {
         for fault in &mut self.faults {
             let dot = if fault.field.is_empty() || fault.field.starts_with('[') { "" } else { "." };

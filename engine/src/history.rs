@@ -28,7 +28,7 @@ pub struct Realm {
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
 pub struct Revision {
-    /// Its number. A realm's revisions count up from 1 without gaps.
+    /// Its number, one more than that of the revision before.
     pub revision: u64,
     /// When it was made, by the server's clock.
     pub time: Option<Timestamp>,

@@ -189,6 +189,7 @@ pub(crate) fn quote(text: &str) -> String {
 }
 
 /// Escapes whatever could move a terminal's cursor, reorder its text or forge a log line.
+#[doc(hidden)]
 pub fn printable(text: &str) -> Cow<'_, str> {
     if !text.contains(is_unprintable) {
         return text.into();

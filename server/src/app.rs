@@ -201,13 +201,13 @@ impl App {
         Ok(decision)
     }
 
-    pub(crate) fn check_batch(
+    pub(crate) fn batch_check(
         &self,
         caller: &Caller,
         view: &View,
         checks: &[Check<'_>],
     ) -> Result<Vec<Decision>, Status> {
-        let decisions = view.check_batch(checks).map_err(|error| self.refuse_check(error))?;
+        let decisions = view.batch_check(checks).map_err(|error| self.refuse_check(error))?;
         self.record(caller, view, checks, &decisions);
         Ok(decisions)
     }

@@ -1,10 +1,10 @@
 //! A follower: one replica of each upstream realm, published as this server's own.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use gacl_client::{Client, Config, Replica, Update};
+use gacl_client::{Client, Config, Error, Replica, Update};
 use tokio::sync::Notify;
 use tokio_util::task::AbortOnDropHandle;
 
@@ -40,7 +40,12 @@ pub(crate) async fn run(app: Arc<App>, upstream: Config, client: Client, list_no
                 if listed.iter().all(|realm| app.realms.get(&realm.name).is_some()) {
                     app.freshness.confirm(Some(asked_at));
                 }
-                tasks.retain(|_, task| !task.is_finished());
+                // A realm that the token has lost is no longer listed, though its replica only loses touch.
+                let listed: BTreeSet<&String> = listed.iter().map(|realm| &realm.name).collect();
+                tasks.retain(|name, task| listed.contains(name) && !task.is_finished());
+                for name in app.realms.all().keys().filter(|name| !listed.contains(name)) {
+                    app.realms.set(name, None);
+                }
             }
             Err(error) if std::mem::take(&mut was_reachable) => {
                 tracing::warn!(error = error.to_string(), "cannot list the upstream's realms")
@@ -63,13 +68,15 @@ async fn follow_realm(app: Arc<App>, config: Config, name: String) {
     let mut ticks = tokio::time::interval(FRESHNESS_INTERVAL);
     loop {
         tokio::select! {
-            Some(update) = updates.next() => publish(&app, &name, &update),
+            Some(update) = updates.next() => match update {
+                Ok(update) => publish(&app, &name, &update),
+                Err(Error::RealmNotFound(_) | Error::TooOld(_)) => return app.realms.set(&name, None),
+                // The realm's own freshness has run out with the replica's.
+                Err(_) => {}
+            },
             _ = ticks.tick() => {
-                if let Err(gacl_client::Error::RealmNotFound(_) | gacl_client::Error::TooOld(_)) = replica.policy() {
-                    return app.realms.set(&name, None);
-                }
                 // A heartbeat is no update, so the replica's freshness is copied while this is level with it.
-                if let (Some(latest), Some(realm)) = (replica.updates().next().await, app.realms.get(&name))
+                if let (Some(Ok(latest)), Some(realm)) = (replica.updates().next().await, app.realms.get(&name))
                     && realm.state.load().tag == latest.tag()
                 {
                     confirm(&realm, &latest);

@@ -38,7 +38,7 @@ impl App {
         self.slowly(move || {
             let [from, to] = [from, to].map(|revision| rewind(&*store, &view.realm, &view.state, revision));
             let (from, to) = (from?, to?);
-            Ok(from.policy().restore(from.undo().chain(to.changes())).map_err(to_status)?.diff(effort))
+            Ok(from.policy().roll_back(from.undo().chain(to.changes())).map_err(to_status)?.diff(effort))
         })
         .await
     }
@@ -84,7 +84,7 @@ pub(crate) fn rewind(
         .into_iter()
         .flat_map(decode_changes::<Change>)
         .map_while(|change| change.map_err(|error| failure = Some(error)).ok());
-    let written = state.policy.restore(changes);
+    let written = state.policy.roll_back(changes);
     failure.map_or_else(|| written.map_err(to_status), |error| Err(error.into()))
 }
 

@@ -1,4 +1,4 @@
-//! The gacl server, as a library. The `gacl` binary is a thin layer over it.
+//! The gacl server, as a library. The `gacl` binary is a thin layer over it, and is the stable way to run it.
 //!
 //! A write travels one way: the engine validates it and yields changes, the store commits them,
 //! the realm publishes the new policy, and Watch streams the same changes. Checks and reads are
@@ -22,6 +22,7 @@ mod grpc;
 mod history;
 mod http;
 mod listener;
+mod manage;
 mod metrics;
 mod pool;
 mod realm;

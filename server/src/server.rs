@@ -208,13 +208,13 @@ async fn prepare_realms(app: &App, seed: Option<(String, Document)>) -> Result<(
     let Some((realm, document)) = seed else { return Ok(()) };
     let realm = realm_name(&realm)?.to_owned();
     create_if_missing(app, &realm).await?;
-    let state = app.find_realm(&realm).await?.state.load_full();
+    let found = app.find_realm(&realm).await?;
     let options = WriteOptions::default()
-        .expected_revision(state.policy.revision())
+        .expected_revision(found.state.load().policy.revision())
         .message("seeded at start")
         .skip_conflicts(true);
     let write = Write { realm: realm.clone(), options, edit: Edit::Apply(document), digest: 0 };
-    let seeded = if state.policy.is_empty() {
+    let seeded = if found.is_untouched() {
         app.write(&Caller::unrestricted(), write).await.map(Some)
     } else {
         Ok(None)
@@ -225,10 +225,13 @@ async fn prepare_realms(app: &App, seed: Option<(String, Document)>) -> Result<(
         }
         // ABORTED is another server on the same database getting there first.
         Err(status) if status.code() != Code::Aborted => return Err(status),
-        _ => tracing::warn!(
-            realm,
-            "the realm is not empty, so the policy file was not applied; use `gacl apply` to change it"
-        ),
+        _ => {
+            let state = if found.state.load().policy.is_empty() { "was emptied" } else { "is not empty" };
+            tracing::warn!(
+                realm,
+                "the realm {state}, so the policy file was not applied; use `gacl apply` to change it"
+            )
+        }
     }
     Ok(())
 }

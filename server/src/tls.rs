@@ -75,7 +75,7 @@ pub(crate) fn verifying_client(path: Option<&str>) -> Result<ClientConfig, Strin
     Ok(client()?.with_root_certificates(roots(authorities)).with_no_client_auth())
 }
 
-/// Encrypts without knowing to whom, which is what libpq's `prefer` and `require` mean.
+/// Encrypts without knowing to whom, as libpq does for `prefer` and `require`.
 pub(crate) fn trusting_client() -> Result<ClientConfig, String> {
     Ok(client()?
         .dangerous()

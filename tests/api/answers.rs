@@ -21,7 +21,7 @@ async fn assert_three_ways(files: impl IntoIterator<Item = std::path::PathBuf>) 
         let (client, mut remote) = (node.admin().at_least(revision), Vec::new());
         for tests in file.tests().chunks(limits::BATCH_CHECKS) {
             remote.extend(
-                client.check_batch(&tests.iter().map(|test| test.check()).collect::<Vec<_>>()).await.unwrap(),
+                client.batch_check(&tests.iter().map(|test| test.check()).collect::<Vec<_>>()).await.unwrap(),
             );
         }
         for (index, (test, remote)) in file.tests().iter().zip(remote).enumerate() {
@@ -65,7 +65,7 @@ async fn company_applies_as_one_write_and_gives_602316_allows() {
     assert_eq!(checks.iter().filter(|check| replica.check(**check).unwrap().allowed).count(), 602_316);
     assert_eq!(
         node.admin()
-            .check_batch(&checks[..200])
+            .batch_check(&checks[..200])
             .await
             .unwrap()
             .iter()
@@ -106,7 +106,7 @@ async fn every_read_gives_what_the_engine_gives() {
     assert_eq!(client.explain(check).await.unwrap(), policy.explain(check).unwrap());
     assert_eq!(client.lookup(&lookup).await.unwrap(), policy.lookup(&lookup).unwrap());
     assert_eq!(client.filter(&lookup, &names).await.unwrap(), ["Humans:Han"]);
-    assert_eq!(client.conflicts().await.unwrap(), policy.conflicts(Effort::THOROUGH));
+    assert_eq!(client.list_conflicts().await.unwrap(), policy.conflicts(Effort::THOROUGH));
     assert_eq!(client.list_entities(&entities).await.unwrap(), policy.list_entities(&entities).unwrap());
     assert_eq!(client.list_rules(&rules).await.unwrap(), policy.list_rules(&rules).unwrap());
     assert_eq!(client.list_sections(&SectionQuery::new(Kind::Subject)).await.unwrap().items.len(), 3);
@@ -172,7 +172,7 @@ async fn a_bad_check_gets_the_fitting_code_and_names_its_field() {
         assert_says(&status.message(), expected);
     }
     assert_says(
-        &node.admin().check_batch(&[HAN_FLIES.into(), ("a", " b").into()]).await.unwrap_err(),
+        &node.admin().batch_check(&[HAN_FLIES.into(), ("a", " b").into()]).await.unwrap_err(),
         "checks[1].action",
     );
 }

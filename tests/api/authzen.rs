@@ -84,8 +84,11 @@ async fn evaluations_take_defaults_and_stop_as_their_semantic_says() {
         );
         assert_eq!(replies[0]["context"]["error"]["status"], 400);
     }
+    let lacking = json!({"action": body["action"], "evaluations": [{"subject": body["subject"]}]});
+    assert_eq!(post_json(&node.http("/access/v1/evaluations"), &lacking).status, 400);
     body["options"] = json!({"evaluations_semantic": "sometimes"});
     assert_eq!(post_json(&node.http("/access/v1/evaluations"), &body).status, 400);
+    assert_eq!(post_json(&node.http("/access/v1/evaluation"), &body).status, 200);
 }
 
 #[tokio::test(flavor = "multi_thread")]

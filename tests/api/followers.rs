@@ -3,11 +3,12 @@
 use std::time::Duration;
 
 use gacl_client::{Admin, Client, Config, Error, Lookup, Replica};
+use gacl_server::Scope;
 use tonic_health::pb::{
     HealthCheckRequest, health_check_response::ServingStatus, health_client::HealthClient,
 };
 
-use crate::harness::{HAN_FLIES, Node, SHIP, ban_han, document};
+use crate::harness::{HAN_FLIES, Node, SHIP, ban_han, document, token};
 use crate::support::http;
 use crate::support::proxy::Proxy;
 use crate::support::waiting::{assert_says, soon, until};
@@ -48,8 +49,34 @@ async fn a_follower_gains_and_loses_realms_with_its_upstream() {
     let follower = Node::follower(leader.url(), |_| {}).await;
     leader.admin().create_realm("new", false).await.unwrap();
     let replica = soon(Replica::connect(follower.client_config().realm("new"))).await.unwrap();
+    let mut updates = replica.updates();
     leader.admin().delete_realm("new", false).await.unwrap();
     assert!(matches!(soon(replica.wait_for(1)).await, Err(Error::RealmNotFound(_))));
+    assert!(updates.next().await.unwrap().is_ok());
+    assert!(matches!(updates.next().await, Some(Err(Error::RealmNotFound(_)))));
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_follower_drops_a_realm_that_its_token_has_lost() {
+    let mut secret = String::new();
+    let leader = Node::start(|config, folder| {
+        config.tokens = Some(folder.join("tokens"));
+        secret = token(&folder.join("tokens"), "follower", Scope::Admin, "*");
+    })
+    .await;
+    let upstream = leader.client_config().token(secret);
+    Admin::new(upstream.clone()).unwrap().create_realm("shop", false).await.unwrap();
+    let follower = Node::follower(upstream, |_| {}).await;
+    health_becomes(&follower, ServingStatus::Serving).await;
+    let shop = Client::new(follower.client_config().realm("shop")).unwrap();
+    assert!(shop.check(HAN_FLIES).await.is_ok());
+
+    let narrowed =
+        std::fs::read_to_string(leader.path("tokens")).unwrap().replace("realms=*", "realms=default");
+    std::fs::write(leader.path("narrowed"), narrowed).unwrap();
+    std::fs::rename(leader.path("narrowed"), leader.path("tokens")).unwrap();
+    until(async || matches!(shop.check(HAN_FLIES).await, Err(Error::RealmNotFound(_))).then_some(())).await;
+    assert!(follower.admin().check(HAN_FLIES).await.unwrap().allowed);
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -89,7 +116,7 @@ async fn clients_resume_on_another_server_without_a_snapshot_and_never_go_back_i
     leader.write([gacl_client::Entity::subject("later").into()]).await;
     upstream.set_down(false);
     updates.next().await;
-    let update = soon(updates.next()).await.unwrap();
+    let update = soon(updates.next()).await.unwrap().unwrap();
     assert_eq!((update.policy().revision(), update.changes().is_some(), follower.resyncs()), (3, true, 0.0));
 }
 

@@ -51,7 +51,7 @@ async fn the_history_is_bounded_by_count_and_by_bytes() {
         listed.iter().map(|entry| (entry.revision, &*entry.message)).collect::<Vec<_>>(),
         [(6, "m4"), (5, "m3"), (4, "m2")]
     );
-    assert_eq!(node.admin().diff(Some(3), Some(5)).await.unwrap().record_count, 2);
+    assert_eq!(node.admin().diff_revisions(Some(3), Some(5)).await.unwrap().record_count, 2);
     assert_says(
         &node.admin().rollback(2, WriteOptions::default()).await.unwrap_err(),
         "revision 2 is not in the history, which goes from 3 to 6",
@@ -81,4 +81,31 @@ async fn realms_are_apart_and_a_rename_carries_the_history() {
     assert!(in_realm(&node, "store").export(Some(0)).await.unwrap().is_empty());
     assert_says(&node.admin().delete_realm("store", false).await.unwrap_err(), "is not empty");
     assert_says(&node.admin().delete_realm("default", true).await.unwrap_err(), "always exists");
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_realm_renamed_to_a_name_that_was_further_on_counts_on_from_there() {
+    let mut node = Node::ship().await;
+    let in_realm = |node: &Node, realm: &str| Admin::new(node.client_config().realm(realm)).unwrap();
+    for (realm, writes) in [("live", 3), ("next", 1)] {
+        node.admin().create_realm(realm, false).await.unwrap();
+        for number in 0..writes {
+            in_realm(&node, realm).write([Entity::subject(format!("{realm}{number}")).into()]).await.unwrap();
+        }
+    }
+    node.admin().rename_realm("live", "old").await.unwrap();
+    node.admin().rename_realm("next", "live").await.unwrap();
+    node.restart().await;
+    let live = in_realm(&node, "live").export(None).await.unwrap();
+    assert_eq!((live.revision(), live.records().count()), (4, 1));
+    assert!(live.entity(gacl_client::Kind::Subject, "next0").is_some());
+    assert_eq!(node.admin().list_realms().await.unwrap().len(), 3);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_realm_that_was_emptied_is_not_seeded_again() {
+    let mut node = Node::ship().await;
+    node.admin().rollback(0, WriteOptions::default()).await.unwrap();
+    node.restart().await;
+    assert!(node.admin().export(None).await.unwrap().is_empty());
 }

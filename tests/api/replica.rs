@@ -61,9 +61,12 @@ async fn cut_off_it_answers_up_to_its_bound_then_fails_then_recovers() {
     );
     assert!(unlimited.check(HAN_FLIES).unwrap().allowed);
 
+    assert!(updates.next().await.unwrap().is_ok());
+    assert!(matches!(soon(updates.next()).await, Some(Err(Error::Stale { .. }))));
+    assert!(bounded.updates().next().await.unwrap().is_err());
     link.set_down(false);
-    updates.next().await;
-    soon(updates.next()).await;
+    let recovered = soon(updates.next()).await.unwrap().unwrap();
+    assert_eq!((recovered.changes(), recovered.policy().revision()), (None, 2));
     assert!(!bounded.check(HAN_FLIES).unwrap().allowed);
 }
 
@@ -114,11 +117,14 @@ async fn a_snapshot_or_a_revision_that_is_cut_half_way_takes_no_effect() {
     link.cut_after(1_500_000);
     let replica = connect(Config::new(&link.url).connect_timeout(Duration::from_secs(60))).await;
     let mut updates = replica.updates();
-    assert_eq!((link.has_fuse(), updates.next().await.unwrap().policy().count(Kind::Subject)), (false, 313));
+    assert_eq!(
+        (link.has_fuse(), updates.next().await.unwrap().unwrap().policy().count(Kind::Subject)),
+        (false, 313)
+    );
 
     link.cut_after(1_500_000);
     node.write(ballast("b", 3_000_000)).await;
-    let update = soon(updates.next()).await.unwrap();
+    let update = soon(updates.next()).await.unwrap().unwrap();
     assert_eq!(
         (link.has_fuse(), update.changes().unwrap().len(), update.policy().count(Kind::Subject)),
         (false, 300, 613)
@@ -181,7 +187,7 @@ async fn after_a_restore_of_older_data_it_takes_the_servers_policy_at_the_same_r
     let mut updates = replica.updates();
     link.set_down(false);
     updates.next().await;
-    assert_eq!(soon(updates.next()).await.unwrap().policy().to_yaml(), node.export().await);
+    assert_eq!(soon(updates.next()).await.unwrap().unwrap().policy().to_yaml(), node.export().await);
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -224,6 +230,6 @@ async fn a_reader_of_updates_that_falls_behind_gets_a_snapshot() {
     }
     writes.join_all().await;
     soon(replica.wait_for(1101)).await.unwrap();
-    let update = updates.next().await.unwrap();
+    let update = updates.next().await.unwrap().unwrap();
     assert_eq!((update.changes(), update.policy().revision()), (None, 1101));
 }

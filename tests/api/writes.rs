@@ -33,7 +33,7 @@ async fn a_batch_whose_last_mutation_is_invalid_changes_nothing_anywhere() {
     assert_eq!(node.export().await, before);
     assert_eq!(node.write([ban_han()]).await, 2);
     updates.next().await;
-    assert_eq!(soon(updates.next()).await.unwrap().changes().unwrap().len(), 1);
+    assert_eq!(soon(updates.next()).await.unwrap().unwrap().changes().unwrap().len(), 1);
 }
 
 #[tokio::test(flavor = "multi_thread")]
@@ -224,7 +224,7 @@ async fn every_call_can_run_in_a_spawned_task() {
         admin.write(vec![ban_han()]).await?;
         admin.rollback(1, WriteOptions::default()).await?;
         admin.restore(&backup, true).await?;
-        admin.check_batch(&[HAN_FLIES.into()]).await?;
+        admin.batch_check(&[HAN_FLIES.into()]).await?;
         admin.list_realms().await?;
         gacl_client::Replica::connect(config).await?.wait_for(1).await?;
         admin.check(HAN_FLIES).await

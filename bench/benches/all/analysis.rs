@@ -43,7 +43,7 @@ pub async fn run(company: &Company) -> Result<()> {
             ),
         );
     }
-    let (seconds, found) = awaited(admin.conflicts()).await;
+    let (seconds, found) = awaited(admin.list_conflicts()).await;
     row(
         "`conflicts`",
         found.map(|found| format!("{} for the first {}", time(seconds), found.conflicts.len()))?,

@@ -52,7 +52,7 @@ pub async fn run(company: &Company, with_peers: bool, with_scale: bool) -> Resul
     );
     let as_checks: Vec<Check<'_>> = checks.iter().map(|[s, a, r]| Check::new(&**s, a).on(&**r)).collect();
     let by_strategy = |index: usize| check_all(&replicas[index], &checks);
-    let in_batches = || as_checks.chunks(100).for_each(|batch| _ = black_box(replica.check_batch(batch)));
+    let in_batches = || as_checks.chunks(100).for_each(|batch| _ = black_box(replica.batch_check(batch)));
     let on_two_threads = || {
         std::thread::scope(|scope| {
             checks.chunks(checks.len() / 2).for_each(|half| _ = scope.spawn(|| check_all(replica, half)))

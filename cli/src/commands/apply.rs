@@ -47,7 +47,7 @@ impl Apply {
             note!("created the realm {}", global.realm);
         }
         match applied {
-            Ok(result) => written::show(global, &result),
+            Ok(result) => written::show(global, &self.writing, &result),
             Err(Error::Rejected(error)) if error.faults().iter().any(|fault| !fault.field.is_empty()) => {
                 Err(in_file(&self.path, &file.locate(error)))
             }

@@ -14,7 +14,7 @@ pub struct Backup {
 
 impl Backup {
     pub async fn run(self, global: &Global) -> Outcome {
-        show(global, "saved", &global.admin()?.backup(&self.path).await?)
+        show(global, "saved", &of_every_realm(global)?.backup(&self.path).await?)
     }
 }
 
@@ -30,8 +30,16 @@ pub struct Restore {
 
 impl Restore {
     pub async fn run(self, global: &Global) -> Outcome {
-        show(global, "restored", &global.admin()?.restore(&self.path, self.replace).await?)
+        show(global, "restored", &of_every_realm(global)?.restore(&self.path, self.replace).await?)
     }
+}
+
+fn of_every_realm(global: &Global) -> anyhow::Result<gacl_client::Admin> {
+    anyhow::ensure!(
+        global.realm == "default",
+        "backup and restore cover every realm, so they take no --realm or GACL_REALM"
+    );
+    global.admin()
 }
 
 fn show(global: &Global, verb: &str, realms: &[String]) -> Outcome {

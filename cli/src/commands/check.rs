@@ -54,6 +54,10 @@ impl Question {
 
 impl Check {
     pub async fn run(self, global: &Global) -> Outcome {
+        let is_inherited = std::env::var_os("GACL_CACHE").is_some();
+        if self.cache.is_some() && !self.local && !is_inherited {
+            bail!("--cache needs --local");
+        }
         if self.stdin {
             return check_stream::run(&self.source(global).await?).await;
         }

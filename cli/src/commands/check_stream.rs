@@ -79,7 +79,7 @@ pub async fn run(source: &Source) -> Outcome {
 
 async fn answer(source: &Source, batch: &[Result<Asked, String>]) -> io::Result<()> {
     let checks: Vec<Check<'_>> = batch.iter().flatten().map(Asked::check).collect();
-    let mut together = if checks.is_empty() { Ok(Vec::new()) } else { source.check_batch(&checks).await }
+    let mut together = if checks.is_empty() { Ok(Vec::new()) } else { source.batch_check(&checks).await }
         .map(Vec::into_iter);
     for asked in batch {
         let decision: Result<Decision, String> = match (asked, &mut together) {

@@ -15,7 +15,7 @@ pub struct Conflicts {
 impl Conflicts {
     pub async fn run(self, global: &Global) -> Outcome {
         let found = match Source::open(global, 0)? {
-            Source::Server(client) if !self.all => client.conflicts().await?,
+            Source::Server(client) if !self.all => client.list_conflicts().await?,
             source => source.policy().await?.conflicts(effort(self.all)),
         };
         if global.json {

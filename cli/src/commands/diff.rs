@@ -28,7 +28,7 @@ enum Side {
 }
 
 fn side(text: &str) -> Result<Side, std::convert::Infallible> {
-    Ok(match text.trim_start_matches('@').parse() {
+    Ok(match text.parse() {
         Ok(revision) => Side::Revision(Some(revision)),
         Err(_) if text == "live" => Side::Revision(None),
         Err(_) => Side::File(text.into()),
@@ -49,7 +49,7 @@ impl Diff {
     pub async fn run(self, global: &Global) -> Outcome {
         let diff = match (&self.from, &self.to) {
             (Side::Revision(from), Side::Revision(to)) if !self.all => {
-                global.admin()?.diff(*from, *to).await?
+                global.admin()?.diff_revisions(*from, *to).await?
             }
             (from, to) => {
                 from.policy(global).await?.towards(&to.policy(global).await?)?.diff(effort(self.all))

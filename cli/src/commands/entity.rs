@@ -38,6 +38,7 @@ pub enum EntityCommand {
     /// Rename one, with its memberships and rules
     Rename(Rename),
     /// Delete one
+    #[command(visible_alias = "delete")]
     Remove(Remove),
     /// List them
     List {
@@ -119,10 +120,10 @@ pub struct Listing {
     search: Option<String>,
     /// Hidden ones too
     #[arg(long)]
-    hidden: bool,
+    include_hidden: bool,
     /// Sort by display order instead of by name
     #[arg(long)]
-    by_order: bool,
+    by_display_order: bool,
     /// Show at most this many
     #[arg(long)]
     limit: Option<usize>,
@@ -131,6 +132,14 @@ pub struct Listing {
 impl EntityCommand {
     pub async fn run(self, global: &Global, kind: Kind, is_group: bool) -> Outcome {
         let key = |name: &str| Key::Entity(kind, name.into());
+        if let Self::Edit { name, .. } | Self::Rename(Rename { name, .. }) | Self::Remove(Remove { name, .. }) =
+            &self
+            && let Ok((Record::Entity(entity), _)) = global.admin()?.get(&key(name)).await
+        {
+            let [found, wanted] =
+                [entity.is_group, is_group].map(|is| if is { "group".into() } else { kind.to_string() });
+            anyhow::ensure!(found == wanted, "{name:?} is a {found}, not a {wanted}");
+        }
         match self {
             Self::Add { name, groups, owner, fields, adding } => {
                 let entity = if is_group { Entity::group(kind, name) } else { Entity::new(kind, name) };
@@ -150,14 +159,7 @@ impl EntityCommand {
                 record::edit(global, &writing, &key(&name), change).await
             }
             Self::Rename(rename) => rename.run(global, key(&rename.name)).await,
-            Self::Remove(remove) => {
-                if is_group
-                    && let Ok((Record::Entity(entity), _)) = global.admin()?.get(&key(&remove.name)).await
-                {
-                    anyhow::ensure!(entity.is_group, "{:?} is a {kind}, not a group", remove.name);
-                }
-                remove.run(global, key(&remove.name)).await
-            }
+            Self::Remove(remove) => remove.run(global, key(&remove.name)).await,
             Self::List { ungrouped, listing } => {
                 let mut query = EntityQuery::new(kind).is_group(is_group);
                 query.ungrouped = ungrouped;
@@ -220,10 +222,10 @@ impl Listing {
     async fn run(self, global: &Global, query: EntityQuery) -> Outcome {
         let source = Source::open(global, 0)?;
         let mut query = query
-            .include_hidden(self.hidden)
+            .include_hidden(self.include_hidden)
             .page_size(self.limit.map_or(u32::MAX, |limit| limit.try_into().unwrap_or(u32::MAX)));
         (query.section, query.search, query.by_display_order) =
-            (self.section.map(Name::from), self.search.unwrap_or_default(), self.by_order);
+            (self.section.map(Name::from), self.search.unwrap_or_default(), self.by_display_order);
         let entities =
             all_pages(self.limit, async |token| source.list_entities(&query.clone().page_token(token)).await)
                 .await?;

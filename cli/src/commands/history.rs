@@ -52,6 +52,6 @@ impl Rollback {
         if options.message.is_empty() {
             options.message = format!("rollback to revision {}", self.revision);
         }
-        written::show(global, &global.admin()?.rollback(self.revision, options).await?)
+        written::show(global, &self.writing, &global.admin()?.rollback(self.revision, options).await?)
     }
 }

@@ -28,6 +28,7 @@ mod written;
 use clap::{CommandFactory, Subcommand};
 use gacl_engine::{Kind, Mutation};
 
+use crate::logging::{self, LogFormat};
 use crate::options::Global;
 use crate::output::{self, DONE, Outcome};
 
@@ -110,7 +111,7 @@ pub enum Command {
 impl Command {
     pub async fn run(self, global: &Global) -> Outcome {
         if !matches!(self, Self::Serve(_)) {
-            serve::start_logging(serve::LogFormat::Text, "warn")?;
+            logging::start(LogFormat::Text, "warn")?;
         }
         match self {
             Self::Serve(command) => command.run(global).await,

@@ -17,9 +17,10 @@ pub enum RealmCommand {
     },
     /// Show a realm's revision and size. For its settings, see `gacl settings`
     Get { name: Option<String> },
-    /// Rename a realm, with its history
+    /// Rename a realm. Its history is dropped only if an earlier realm of the new name had got as far
     Rename { name: String, new_name: String },
     /// Delete a realm and its history
+    #[command(visible_alias = "delete")]
     Remove {
         name: String,
         /// Even if it holds records

@@ -59,7 +59,14 @@ pub struct Rename {
 
 impl Rename {
     pub async fn run(&self, global: &Global, key: Key) -> Outcome {
-        written::write(global, &self.writing, [Mutation::rename(key, &self.new_name)]).await
+        let written =
+            global.admin()?.write_with([Mutation::rename(key, &self.new_name)], self.writing.options()).await;
+        let mut result = written.map_err(written::without_paths)?;
+        // The old names are not what a reader would call deleted.
+        if !global.json {
+            (result.deleted, result.deleted_count) = (Vec::new(), 0);
+        }
+        written::show(global, &self.writing, &result)
     }
 }
 
@@ -82,6 +89,7 @@ pub struct Remove {
 
 impl Remove {
     pub async fn run(&self, global: &Global, key: Key) -> Outcome {
+        anyhow::ensure!(!self.subgroups || matches!(key, Key::Entity(..)), "only a group has --subgroups");
         let cascade = match (self.subgroups, self.cascade) {
             (true, _) => Cascade::Subgroups,
             (_, true) => Cascade::References,
@@ -153,7 +161,7 @@ pub async fn edit(
             .await
         {
             Err(gacl_client::Error::WrongRevision(_)) if options.expected_revision.is_none() => {}
-            result => return written::show(global, &result.map_err(written::without_paths)?),
+            result => return written::show(global, writing, &result.map_err(written::without_paths)?),
         }
     }
     bail!(

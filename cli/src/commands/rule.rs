@@ -22,6 +22,7 @@ pub enum RuleCommand {
     /// Change a rule's id
     Rename(Rename),
     /// Delete a rule
+    #[command(visible_alias = "delete")]
     Remove(Remove),
     /// List and search rules, oldest first
     List(List),
@@ -141,8 +142,8 @@ pub struct List {
     /// allow or deny
     #[arg(long)]
     effect: Option<Effect>,
-    /// Only enabled ones, or only disabled ones
-    #[arg(long)]
+    /// Only enabled ones, or with =false only disabled ones
+    #[arg(long, num_args = 0..=1, default_missing_value = "true", require_equals = true)]
     enabled: Option<bool>,
     /// Show at most this many
     #[arg(long)]
@@ -195,6 +196,8 @@ impl Edit {
         let change = |record| {
             let Record::Rule(rule) = record else { return Vec::new() };
             let mut rule = self.fields.over(rule);
+            // The server sets it, and a retry with a request id must send the same.
+            rule.sequence = 0;
             rule.effect = self.effect.unwrap_or(rule.effect);
             rule.expires = rule.expires.filter(|_| !self.never_expires);
             // Each step must leave a sound rule, and one with `via` has a single subject.

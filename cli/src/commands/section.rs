@@ -45,6 +45,7 @@ pub enum SectionCommand {
         rename: Rename,
     },
     /// Delete a section; with --cascade, all that is in it too
+    #[command(visible_alias = "delete")]
     Remove {
         #[arg(help = KINDS)]
         kind: Kind,
@@ -60,7 +61,7 @@ pub enum SectionCommand {
         search: Option<String>,
         /// Hidden ones too
         #[arg(long)]
-        hidden: bool,
+        include_hidden: bool,
     },
 }
 
@@ -104,9 +105,9 @@ impl SectionCommand {
             Self::Remove { kind, remove } => {
                 remove.run(global, Key::Section(kind, Name::from(&remove.name))).await
             }
-            Self::List { kind, search, hidden } => {
+            Self::List { kind, search, include_hidden } => {
                 let (source, mut query) = (Source::open(global, 0)?, SectionQuery::new(kind));
-                (query.search, query.include_hidden) = (search.unwrap_or_default(), hidden);
+                (query.search, query.include_hidden) = (search.unwrap_or_default(), include_hidden);
                 let sections = all_pages(None, async |token| {
                     source.list_sections(&query.clone().page_token(token)).await
                 })

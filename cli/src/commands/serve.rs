@@ -3,8 +3,8 @@ use std::path::PathBuf;
 use anyhow::bail;
 use clap::{Args, ValueEnum};
 use gacl_server::{Config, DecisionLog, Server, Source, Tls};
-use tracing_subscriber::EnvFilter;
 
+use crate::logging::{self, LogFormat};
 use crate::options::{self, Global, Staleness};
 use crate::output::{self, DONE, Outcome};
 use crate::source::{in_file, read_policy_file};
@@ -32,10 +32,11 @@ pub struct Serve {
     /// The gRPC address: HOST:PORT or unix:PATH
     #[arg(long, env = "GACL_LISTEN", default_value = LISTEN, value_name = "ADDR")]
     listen: String,
-    /// The address of the console, AuthZEN, metrics and health, or `off` [default: 127.0.0.1:7421]
+    /// The address of the console, AuthZEN, metrics and health, or `off` [default: 127.0.0.1:7421, or a free
+    /// port if that is taken and --listen is given]
     #[arg(long, env = "GACL_HTTP", value_name = "ADDR")]
     http: Option<String>,
-    /// Seed the realm from this policy file, if the realm is empty
+    /// Seed the realm from this policy file, if the realm is empty and was never written to
     #[arg(long, env = "GACL_POLICY", value_name = "FILE")]
     policy: Option<PathBuf>,
     /// Require a token from this file, which is reread as it changes
@@ -83,28 +84,9 @@ enum Decisions {
     All,
 }
 
-#[derive(Clone, Copy, ValueEnum)]
-pub enum LogFormat {
-    Text,
-    Json,
-}
-
-pub fn start_logging(format: LogFormat, filter: &str) -> anyhow::Result<()> {
-    let filter = EnvFilter::try_new(format!("sled=error,{filter},gacl::decision=info"))?;
-    let logs = tracing_subscriber::fmt()
-        .with_env_filter(filter)
-        .with_writer(std::io::stderr)
-        .log_internal_errors(false);
-    match format {
-        LogFormat::Text => logs.with_ansi(output::has_colour(&std::io::stderr())).with_target(false).init(),
-        LogFormat::Json => logs.json().flatten_event(true).init(),
-    }
-    Ok(())
-}
-
 impl Serve {
     pub async fn run(self, global: &Global) -> Outcome {
-        start_logging(self.log_format, &self.log)?;
+        logging::start(self.log_format, &self.log)?;
         #[cfg(unix)]
         raise_open_file_limit();
         let mut stop = std::pin::pin!(stop_signal()?);
@@ -123,6 +105,9 @@ impl Serve {
     fn config(self, global: &Global) -> anyhow::Result<Config> {
         if global.file.is_some() {
             bail!("to start from a policy file, use --policy");
+        }
+        if global.has_token_flag() && self.follow.is_none() {
+            bail!("--token is for --follow; to require tokens of callers, use --tokens");
         }
         let mut config = Config::new(match (self.store, self.follow) {
             (Some(url), _) if url.starts_with("postgres://") || url.starts_with("postgresql://") => {

@@ -14,7 +14,7 @@ pub struct Settings {
     #[arg(long, value_name = "SUBJECT")]
     guest: Option<String>,
     /// Refuse writes that bring about conflicts
-    #[arg(long, num_args = 0..=1, default_missing_value = "true")]
+    #[arg(long, num_args = 0..=1, default_missing_value = "true", require_equals = true)]
     refuse_conflicts: Option<bool>,
     /// What a delegated grant needs: general or specific
     #[arg(long, value_name = "RESTRICTION")]

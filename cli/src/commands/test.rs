@@ -48,7 +48,7 @@ impl Test {
             }
         }
         if passed == 0 && failures.is_empty() {
-            note!("warning: no file has any `tests`");
+            anyhow::bail!("no file has any `tests`");
         }
         if global.json {
             output::json(&json!({"passed": passed, "failed": failures.len(), "failures": failures}))

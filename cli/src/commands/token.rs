@@ -14,12 +14,12 @@ use crate::output::{self, DONE, Outcome};
 #[derive(Subcommand)]
 pub enum TokenCommand {
     /// Make a token, add its hash to the file, and print the token once
-    New {
+    Add {
         /// The name that the history and the logs will know it by
         name: String,
         /// check, read, delegate or admin; several with commas between
         #[arg(long, required = true, value_delimiter = ',')]
-        scope: Vec<Scope>,
+        scopes: Vec<Scope>,
         /// The realms that it is for, or '*' for all [default: the one of --realm]
         #[arg(long, value_delimiter = ',')]
         realms: Vec<String>,
@@ -34,6 +34,7 @@ pub enum TokenCommand {
         tokens: PathBuf,
     },
     /// Remove a token, which also ends its open streams
+    #[command(visible_alias = "delete")]
     Remove {
         name: String,
         /// The tokens file
@@ -45,10 +46,10 @@ pub enum TokenCommand {
 impl TokenCommand {
     pub fn run(self, global: &Global) -> Outcome {
         match self {
-            Self::New { name, scope, realms, tokens } => {
+            Self::Add { name, scopes, realms, tokens } => {
                 let realms = if realms.is_empty() { vec![global.realm.clone()] } else { realms };
                 let (token, entry) =
-                    TokenEntry::generate(&name, &scope, &realms).map_err(|error| anyhow!(error))?;
+                    TokenEntry::generate(&name, &scopes, &realms).map_err(|error| anyhow!(error))?;
                 change(&tokens, true, |text| {
                     if line_of(&name, text).is_some() {
                         bail!("it already has a token named {name}");

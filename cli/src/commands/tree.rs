@@ -1,6 +1,7 @@
 use std::collections::HashSet;
 
 use clap::Args;
+use clap::builder::PossibleValue;
 use gacl_engine::{Effect, Entity, EntityQuery, Kind, Name, Policy, Rule, RuleQuery, limits};
 use serde::Serialize;
 
@@ -11,7 +12,7 @@ use crate::source::Source;
 #[derive(Args)]
 pub struct Tree {
     /// Which side to draw
-    #[arg(value_parser = ["subjects", "resources"], default_value = "subjects")]
+    #[arg(value_parser = [PossibleValue::new("subject").alias("subjects"), PossibleValue::new("resource").alias("resources")], default_value = "subject")]
     side: String,
     /// Start at this group
     #[arg(long, value_name = "GROUP")]
@@ -21,7 +22,7 @@ pub struct Tree {
     limit: u32,
     /// Hidden ones too
     #[arg(long)]
-    hidden: bool,
+    include_hidden: bool,
 }
 
 #[derive(Serialize)]
@@ -46,8 +47,8 @@ struct Walker<'a> {
 impl Tree {
     pub async fn run(self, global: &Global) -> Outcome {
         let policy = Source::open(global, 0)?.policy().await?;
-        let kind = if self.side == "subjects" { Kind::Subject } else { Kind::Resource };
-        let mut query = EntityQuery::new(kind).include_hidden(self.hidden).page_size(self.limit);
+        let kind = if self.side.starts_with("subject") { Kind::Subject } else { Kind::Resource };
+        let mut query = EntityQuery::new(kind).include_hidden(self.include_hidden).page_size(self.limit);
         query.by_display_order = true;
         let mut walker = Walker { policy: &policy, query, opened: HashSet::new() };
         let root = walker.node(Entity::group(kind, self.root.as_deref().unwrap_or("*")))?;

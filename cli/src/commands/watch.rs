@@ -1,4 +1,4 @@
-use gacl_client::Replica;
+use gacl_client::{Error, Replica};
 use gacl_engine::{Change, Policy, RecordChange};
 use serde_json::json;
 
@@ -9,6 +9,13 @@ pub async fn run(global: &Global) -> Outcome {
     let replica = Replica::connect(global.config()?).await?;
     let (mut updates, mut previous) = (replica.updates(), Policy::default());
     while let Some(update) = updates.next().await {
+        let update = match update {
+            Err(error @ Error::Stale { .. }) => {
+                note!("warning: {error}");
+                continue;
+            }
+            update => update?,
+        };
         let (policy, revision) = (update.policy(), update.policy().revision());
         match update.changes() {
             None if global.json => output::json(

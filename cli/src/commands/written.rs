@@ -13,7 +13,11 @@ pub async fn write(
     writing: &Writing,
     mutations: impl IntoIterator<Item = Mutation>,
 ) -> Outcome {
-    show(global, &global.admin()?.write_with(mutations, writing.options()).await.map_err(without_paths)?)
+    show(
+        global,
+        writing,
+        &global.admin()?.write_with(mutations, writing.options()).await.map_err(without_paths)?,
+    )
 }
 
 /// A field's path in a request that the user never saw would only confuse.
@@ -26,7 +30,7 @@ pub fn without_paths(error: gacl_client::Error) -> anyhow::Error {
     }
 }
 
-pub fn show(global: &Global, result: &WriteResult) -> Outcome {
+pub fn show(global: &Global, writing: &Writing, result: &WriteResult) -> Outcome {
     if global.json {
         output::json(result)?;
         return DONE;
@@ -34,6 +38,7 @@ pub fn show(global: &Global, result: &WriteResult) -> Outcome {
     let changes = output::count(result.change_count, "change");
     match &result.diff {
         Some(diff) => diff::show(diff).and_then(|()| say!("dry run: nothing was written")),
+        None if writing.dry_run => say!("dry run of {changes}: nothing was written"),
         None if result.replayed => {
             say!("revision {}: {changes}, made earlier with this request id", result.revision)
         }

@@ -119,7 +119,7 @@ fn each_kind_of_record_can_be_added_edited_renamed_and_removed() {
         &server.run("grant person:ana read doc:1 --as person:ben").error(),
         "needs the action \"grant\"",
     );
-    assert_says(&server.run("rule enable everyone --expect 1").error(), "not at the expected 1");
+    assert_says(&server.run("rule enable everyone --expected-revision 1").error(), "not at the expected 1");
     server.run("rule enable everyone").ok();
     server.run("resource join doc:1 Shared").ok();
     assert_says(
@@ -136,4 +136,33 @@ fn a_backup_moves_every_realm_to_another_server() {
     assert_eq!(from.run("backup saved").ok(), "saved 2 realms: default, other\n");
     to.run(&format!("restore '{}'", from.path("saved").display())).ok();
     assert_eq!(to.run("export").ok(), offline(&format!("export --file '{SHIP}'"), "").ok());
+}
+
+#[test]
+fn a_command_that_would_reach_further_than_it_says_is_refused() {
+    let server = Server::ship();
+    server.run("backup saved").ok();
+    for (line, complaint) in [
+        ("restore saved --replace --realm shop", "cover every realm"),
+        ("subject remove Crew --cascade", "is a group, not a subject"),
+        ("subject-group rename Humans:Han Pilots", "is a subject, not a group"),
+        ("rule remove crew --subgroups", "only a group"),
+        ("rule remove crew --realm=", "a value is required"),
+        ("check a b --cache file", "needs --local"),
+        ("serve --token tokens", "use --tokens"),
+    ] {
+        assert_says(&server.run(line).error(), complaint);
+    }
+    assert_says(
+        &offline("test -", "rules: [{allow: read, subjects: '*'}]").error(),
+        "no file has any `tests`",
+    );
+    assert_says(&offline("test -", "tests:\n  - subject: a\n    deny: read, edit").error(), "need brackets");
+}
+
+#[test]
+fn an_edit_repeated_with_its_request_id_is_made_once() {
+    let server = Server::ship();
+    assert_eq!(server.run("rule edit crew --note hi --request-id r1").ok(), "revision 2: 1 change\n");
+    assert_says(&server.run("rule edit crew --note hi --request-id r1").ok(), "made earlier");
 }

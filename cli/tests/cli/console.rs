@@ -127,7 +127,7 @@ async fn the_ship_is_built_by_clicking_and_its_conflict_is_seen_and_resolved() {
 #[ignore = "needs chromium and chromedriver"]
 fn pages_follow_other_writers_and_a_stale_form_overwrites_nothing() {
     let mut server = Server::unstarted(&format!("--policy '{SHIP}' --tokens tokens"));
-    let token = server.run("token new root --scope admin --realms * --tokens tokens").ok().trim().to_owned();
+    let token = server.run("token add root --scopes admin --realms * --tokens tokens").ok().trim().to_owned();
     server.resume();
     let run = |line: &str| server.run(&format!("{line} --token {token}")).ok();
     let mut clerk = Clerk::at(&server, 3);
@@ -175,7 +175,7 @@ fn pages_follow_other_writers_and_a_stale_form_overwrites_nothing() {
     clerk.go("Settings");
     clerk.browser.type_at("//input[@type = 'file']", &std::fs::canonicalize(SHIP).unwrap().to_string_lossy());
     clerk.browser.click_at("//input[@name = 'prune']");
-    clerk.browser.click("Review import");
+    clerk.browser.click("Review changes");
     clerk.browser.see("Humans:Leia loses Rooms:Cockpit");
     clerk.save("Confirm");
     assert_eq!(run("export"), run("export --revision 1"));

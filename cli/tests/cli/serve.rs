@@ -51,7 +51,7 @@ async fn with_tokens_and_tls_it_logs_denials_as_json_and_never_a_token() {
     let options = "--tokens tokens --tls-cert server.pem --tls-key server.key --tls-client-ca ca.pem --decision-log denials --log-format json --log debug";
     let mut server = Server::unstarted(&format!("--policy '{SHIP}' {options}"));
     certificates::write_into(server.folder.path());
-    let token = server.run("token new ci --scope check,delegate --tokens tokens").ok().trim().to_owned();
+    let token = server.run("token add ci --scopes check,delegate --tokens tokens").ok().trim().to_owned();
     assert_eq!(server.run("token list --tokens tokens").ok(), "ci  check, delegate in default\n");
     server.url = "127.0.0.1:0".into();
     server.resume();

@@ -25,11 +25,12 @@ mod platform {
         read(ClockId::Monotonic)
     }
 
-    /// Up to a few milliseconds behind `now`, for a few nanoseconds. Every check reads it: a flag
-    /// set by the replica's task would stay unset exactly when that task is starved.
+    /// Up to a tick ahead of `now`, for a few nanoseconds. Every check reads it: a flag set by the
+    /// replica's task would stay unset exactly when that task is starved.
     #[inline]
     pub fn coarse_now() -> i64 {
-        read(ClockId::MonotonicCoarse)
+        const LONGEST_TICK: i64 = 10_000;
+        read(ClockId::MonotonicCoarse) + LONGEST_TICK
     }
 }
 

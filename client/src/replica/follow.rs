@@ -4,13 +4,13 @@ use std::convert::Infallible;
 use std::sync::Arc;
 use std::time::Duration;
 
-use gacl_proto::v1::{WatchRequest, watch_service_client::WatchServiceClient};
+use gacl_proto::v1::{Position, WatchRequest, watch_service_client::WatchServiceClient};
 use tokio::sync::oneshot;
 use tokio::time::{Instant, sleep, timeout};
 
 use super::assembler::Assembler;
 use super::shared::{Shared, ends_trust};
-use crate::connection::transport;
+use crate::connection::connect;
 use crate::{Config, Error};
 
 const FIRST_BACKOFF: Duration = Duration::from_millis(20);
@@ -25,11 +25,14 @@ struct Follower {
     started: Option<oneshot::Sender<Result<(), Error>>>,
     /// Attempts since a server last vouched for the policy.
     failures: usize,
+    /// Set when an update could not be applied, since resuming would bring the same one again.
+    needs_snapshot: bool,
 }
 
 pub(super) async fn run(config: Config, shared: Arc<Shared>, started: oneshot::Sender<Result<(), Error>>) {
     let (endpoints, since) = (config.endpoints.clone(), Instant::now());
-    let mut follower = Follower { config, shared, started: Some(started), failures: 0 };
+    let mut follower =
+        Follower { config, shared, started: Some(started), failures: 0, needs_snapshot: false };
     for endpoint in endpoints.iter().cycle() {
         let Err(error) = follower.watch(endpoint).await;
         follower.failures += 1;
@@ -70,17 +73,21 @@ impl Follower {
         let (shared, silence) = (self.shared.clone(), self.config.silence_timeout);
         let bound = shared.max_staleness.unwrap_or(Duration::MAX);
         let unavailable = |why: &str| Error::Unavailable(format!("{endpoint}: {why}"));
+        let (patience, silent) =
+            (self.config.connect_timeout.max(silence), |_| unavailable("it does not answer"));
+        // A new connection each time, since the old one may be the one that went silent.
+        let transport = timeout(patience, connect(endpoint, &self.config)).await.map_err(silent)??;
+        // Only now, or the time to connect would count as staleness.
         let mut assembler = Assembler::new(&shared);
+        // With a wrong tag, rather than no position, a lagging server still knows not to take it back in time.
+        let disown = |held: Position| Position { tag: held.tag ^ u64::from(self.needs_snapshot), ..held };
         let request = WatchRequest {
             realm: self.config.realm.clone(),
-            after: assembler.position(),
+            after: assembler.position().map(disown),
             heartbeat_millis: (silence.min(bound) / 5).as_millis().clamp(1, 1000) as u32,
         };
-        // A new connection each time, since the old one may be the one that went silent.
-        let mut service = WatchServiceClient::new(transport(endpoint, &self.config)?);
-        let reply = timeout(self.config.connect_timeout.max(silence), service.watch(request))
-            .await
-            .map_err(|_| unavailable("it does not answer"))?;
+        let mut service = WatchServiceClient::new(transport);
+        let reply = timeout(patience, service.watch(request)).await.map_err(silent)?;
         let mut stream = reply.map_err(|status| Error::from_status(&status, endpoint))?.into_inner();
         loop {
             let message = timeout(silence, stream.message())
@@ -91,7 +98,10 @@ impl Follower {
                 .ok_or_else(|| unavailable("the stream ended"))?;
             let server_staleness = Duration::from_millis(message.staleness_millis.unwrap_or(0));
             let is_large = message.changes.len() > 100;
-            if assembler.accept(message)? {
+            let accepted = assembler.accept(message);
+            self.needs_snapshot |= matches!(accepted, Err(Error::Server(_)));
+            if accepted? {
+                self.needs_snapshot = false;
                 let has_choice = self.config.endpoints.len() > 1;
                 let is_stuck = self.started.is_some() && server_staleness >= bound;
                 if shared.require_usable().is_ok() {

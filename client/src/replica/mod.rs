@@ -71,9 +71,9 @@ impl Replica {
     }
 
     /// Decides up to 10,000 checks at one revision, faster than one by one.
-    pub fn check_batch(&self, checks: &[Check<'_>]) -> Result<Vec<Decision>, Error> {
+    pub fn batch_check(&self, checks: &[Check<'_>]) -> Result<Vec<Decision>, Error> {
         self.shared.require_usable()?;
-        Ok(self.shared.current.load().policy.check_batch(checks)?)
+        Ok(self.shared.current.load().policy.batch_check(checks)?)
     }
 
     /// The current policy, for lookups, explanations and lists. It does not follow later changes.

@@ -29,7 +29,7 @@ pub(super) struct Shared {
     usable_until: AtomicI64,
     health: Mutex<Health>,
     progress: Notify,
-    updates: broadcast::Sender<Update>,
+    updates: broadcast::Sender<Result<Update, Error>>,
 }
 
 struct Health {
@@ -38,6 +38,23 @@ struct Health {
     distrusted_at: Micros,
     /// Why the last connection ended.
     trouble: Option<Error>,
+    /// Whether the last thing that subscribers were sent is an error.
+    has_warned: bool,
+}
+
+impl Health {
+    fn staleness(&self) -> Duration {
+        clock::duration(clock::now().saturating_sub(self.fresh_at))
+    }
+
+    fn complaint(&self) -> Error {
+        let cause = match &self.trouble {
+            Some(error) if ends_trust(error) => return error.clone(),
+            Some(error) => error.to_string(),
+            None => "its server has confirmed nothing newer".to_owned(),
+        };
+        Error::Stale { staleness: self.staleness(), cause }
+    }
 }
 
 impl Shared {
@@ -46,7 +63,12 @@ impl Shared {
             current: ArcSwap::default(),
             max_staleness,
             usable_until: AtomicI64::new(NEVER),
-            health: Mutex::new(Health { fresh_at: NEVER, distrusted_at: NEVER, trouble: None }),
+            health: Mutex::new(Health {
+                fresh_at: NEVER,
+                distrusted_at: NEVER,
+                trouble: None,
+                has_warned: false,
+            }),
             progress: Notify::new(),
             updates: broadcast::Sender::new(1024),
         }
@@ -63,38 +85,47 @@ impl Shared {
     }
 
     #[inline]
-    pub(super) fn require_usable(&self) -> Result<(), Error> {
+    fn is_usable(&self) -> bool {
         let until = self.usable_until.load(Ordering::Acquire);
-        if until == ALWAYS || clock::coarse_now() < until { Ok(()) } else { Err(self.why_unusable()) }
+        until == ALWAYS || clock::coarse_now() < until
+    }
+
+    #[inline]
+    pub(super) fn require_usable(&self) -> Result<(), Error> {
+        if self.is_usable() { Ok(()) } else { Err(self.why_unusable()) }
     }
 
     #[cold]
     fn why_unusable(&self) -> Error {
-        let trouble = self.health().trouble.clone();
-        match trouble {
-            Some(error) if ends_trust(&error) => error,
-            _ => Error::Stale {
-                staleness: self.staleness(),
-                cause: trouble.map_or_else(
-                    || "its server has confirmed nothing newer".to_owned(),
-                    |error| error.to_string(),
-                ),
-            },
-        }
+        self.health().complaint()
     }
 
     pub(super) fn staleness(&self) -> Duration {
-        clock::duration(clock::now().saturating_sub(self.health().fresh_at))
+        self.health().staleness()
     }
 
     pub(super) fn has_subscribers(&self) -> bool {
         self.updates.receiver_count() > 0
     }
 
-    /// The current policy as a snapshot, and a receiver of exactly what follows it.
-    pub(super) fn subscribe(&self) -> (Update, broadcast::Receiver<Update>) {
-        let health = self.health();
-        (Update::new(self.current.load_full(), None, health.fresh_at), self.updates.subscribe())
+    /// The current policy as a snapshot, or why there is none, and a receiver of exactly what follows.
+    pub(super) fn subscribe(&self) -> (Result<Update, Error>, broadcast::Receiver<Result<Update, Error>>) {
+        let mut health = self.health();
+        self.announce(&mut health, None);
+        let snapshot = Update::new(self.current.load_full(), None, health.fresh_at);
+        (if health.has_warned { Err(health.complaint()) } else { Ok(snapshot) }, self.updates.subscribe())
+    }
+
+    /// Subscribers get updates only while checks work. Otherwise they get an error, and later a snapshot.
+    fn announce(&self, health: &mut Health, update: Option<Update>) {
+        let is_usable = self.is_usable();
+        let news = match (std::mem::replace(&mut health.has_warned, !is_usable), is_usable) {
+            (false, true) => update.map(Ok),
+            (false, false) => Some(Err(health.complaint())),
+            (true, false) => None,
+            (true, true) => Some(Ok(Update::new(self.current.load_full(), None, health.fresh_at))),
+        };
+        news.into_iter().for_each(|news| drop(self.updates.send(news)));
     }
 
     /// Without `changes`, subscribers see a snapshot.
@@ -109,13 +140,16 @@ impl Shared {
         let mut health = self.health();
         let old = self.current.swap(current.clone());
         self.vouch(&mut health, fresh_at);
-        let _ = self.updates.send(Update::new(current, changes, health.fresh_at));
+        let update = Update::new(current, changes, health.fresh_at);
+        self.announce(&mut health, Some(update));
         drop(health);
         drop(old);
     }
 
     pub(super) fn confirm(&self, fresh_at: Option<Micros>) {
-        self.vouch(&mut self.health(), fresh_at);
+        let mut health = self.health();
+        self.vouch(&mut health, fresh_at);
+        self.announce(&mut health, None);
     }
 
     fn vouch(&self, health: &mut Health, fresh_at: Option<Micros>) {
@@ -134,10 +168,13 @@ impl Shared {
         if ends_trust(&error) {
             health.distrusted_at = clock::now();
             self.usable_until.store(NEVER, Ordering::Release);
+            // This is news even to those who know that the replica is stale.
+            health.has_warned &= health.trouble.as_ref().is_some_and(ends_trust);
         } else if health.trouble.as_ref().is_some_and(ends_trust) {
             return;
         }
         health.trouble = Some(error);
+        self.announce(&mut health, None);
         self.progress.notify_waiters();
     }
 
@@ -153,7 +190,7 @@ impl Shared {
                 return Ok(());
             }
             if self.health().fresh_at == ALWAYS {
-                return Err(Error::WrongRevision(format!(
+                return Err(Error::RevisionNotReached(format!(
                     "a replica of a fixed policy never reaches revision {revision}"
                 )));
             }

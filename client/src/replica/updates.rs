@@ -11,6 +11,7 @@ use tokio_stream::{Stream, StreamExt};
 
 use super::clock::{self, Micros};
 use super::shared::{Current, Shared};
+use crate::Error;
 
 /// A replica's step to a new revision.
 #[derive(Clone)]
@@ -36,6 +37,7 @@ impl Update {
     }
 
     /// The revision's random tag, which tells apart equal numbers after a realm is made again or restored.
+    #[doc(hidden)]
     pub fn tag(&self) -> u64 {
         self.current.tag.unwrap_or_default()
     }
@@ -56,36 +58,39 @@ impl std::fmt::Debug for Update {
 }
 
 /// A snapshot, and then a replica's updates in order. A reader that falls 1,024 behind gets another
-/// snapshot. The stream ends when the replica is dropped.
+/// snapshot. The stream ends only when the replica is dropped.
+///
+/// An error says that the replica no longer answers checks, and comes within seconds of that. If it
+/// recovers, a snapshot follows.
 pub struct Updates {
     shared: Weak<Shared>,
-    snapshot: Option<Update>,
-    rest: BroadcastStream<Update>,
+    first: Option<Result<Update, Error>>,
+    rest: BroadcastStream<Result<Update, Error>>,
 }
 
 impl Updates {
     pub(super) fn new(shared: &Arc<Shared>) -> Self {
-        let (snapshot, rest) = shared.subscribe();
-        Self { shared: Arc::downgrade(shared), snapshot: Some(snapshot), rest: rest.into() }
+        let (first, rest) = shared.subscribe();
+        Self { shared: Arc::downgrade(shared), first: Some(first), rest: rest.into() }
     }
 
     /// The next update.
-    pub async fn next(&mut self) -> Option<Update> {
+    pub async fn next(&mut self) -> Option<Result<Update, Error>> {
         StreamExt::next(self).await
     }
 }
 
 impl Stream for Updates {
-    type Item = Update;
+    type Item = Result<Update, Error>;
 
-    fn poll_next(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Option<Update>> {
-        if self.snapshot.is_none() {
+    fn poll_next(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Option<Self::Item>> {
+        if self.first.is_none() {
             match (ready!(Pin::new(&mut self.rest).poll_next(context)), self.shared.upgrade()) {
                 (Some(Ok(update)), _) => return Poll::Ready(Some(update)),
                 (Some(Err(_lagged)), Some(shared)) => *self = Self::new(&shared),
                 _ => {}
             }
         }
-        Poll::Ready(self.snapshot.take())
+        Poll::Ready(self.first.take())
     }
 }

@@ -1,7 +1,8 @@
 //! The one way of finding matches, which every strategy shares.
 
 use super::{Places, Question};
-use crate::index::{Cell, Filed, Id, RuleId, Rules, shorter};
+use crate::collections::SortedSet;
+use crate::index::{Candidates, Filed, Id, RuleId, Rules, shorter};
 use crate::{Error, Kind, Policy, Strategy, limits};
 
 /// A rule at one (subject place, resource place, action place).
@@ -69,32 +70,36 @@ impl Scene {
         self.actions.gather(&policy.sides[Kind::Action], &question.action, &[]);
         self.resources.gather(&policy.sides[Kind::Resource], &question.resource, &self.joined);
         self.matches.clear();
+        self.has_guarded_match = false;
         for (action_rank, &action) in (0..).zip(self.actions.ids()) {
             for &resource in self.resources.ids() {
                 let mut found = |filed: &Filed| {
-                    self.matches.push(Match { filed: *filed, resource, action_rank, via: None })
+                    self.has_guarded_match |= filed.is_guarded();
+                    self.matches.push(Match { filed: *filed, resource, action_rank, via: None });
                 };
-                let few = match policy.rules.cells.get(resource, action) {
-                    Cell::Empty => continue,
-                    Cell::One(one) => std::slice::from_ref(one),
-                    Cell::Few(few) => few,
-                    Cell::Many(many) => {
+                match policy.rules.shelves[resource].candidates(action) {
+                    None => {}
+                    Some(Candidates::Few(few)) => {
+                        for filed in few {
+                            if self.subjects.contains(filed.subject) && filed.action == action {
+                                found(filed);
+                            }
+                        }
+                    }
+                    Some(Candidates::Many(many)) => {
                         // Under `phpgacl` a rule's rank depends on everything that it lists.
                         let keeps_broad = policy.settings.strategy == Strategy::Phpgacl;
                         let keeps = |filed: &Filed| {
                             exhaustive || filed.is_guarded() || (keeps_broad && filed.is_broad())
                         };
-                        seek(many, &self.subjects, keeps, found);
-                        continue;
+                        seek(many, action, &self.subjects, keeps, found);
                     }
-                };
-                few.iter().filter(|filed| self.subjects.contains(filed.subject)).for_each(&mut found);
+                }
             }
         }
         if !policy.rules.wide[0].is_empty() {
             self.find_wide_matches(&policy.rules);
         }
-        self.has_guarded_match = self.matches.iter().fold(false, |any, found| any | found.filed.is_guarded());
     }
 
     #[inline(never)]
@@ -106,23 +111,20 @@ impl Scene {
             places
                 .ids()
                 .iter()
-                .flat_map(move |place| listed.values_of(*place).map(move |rule| (side, *place, rule)))
+                .flat_map(move |&place| listed.values_of(place).map(move |rule| (side, place, rule)))
         });
         for (side, place, rule) in shorter(by_subject, by_resource) {
-            let Some(action_rank) =
-                self.actions.ids().iter().position(|action| actions.contains(&(*action, rule)))
+            let Some((action_rank, &action)) =
+                (0..).zip(self.actions.ids()).find(|(_, action)| actions.contains(&(**action, rule)))
             else {
                 continue;
             };
             let (other_places, listed) = sides[1 - side];
             for &other in other_places.ids().iter().filter(|other| listed.contains(&(**other, rule))) {
                 let (subject, resource) = if side == 0 { (place, other) } else { (other, place) };
-                self.matches.push(Match {
-                    filed: rules.filed(subject, rule),
-                    resource,
-                    action_rank: action_rank as u32,
-                    via: None,
-                });
+                let filed = Filed::new(subject, action, rule, &rules.stored[rule]);
+                self.has_guarded_match |= filed.is_guarded();
+                self.matches.push(Match { filed, resource, action_rank, via: None });
             }
         }
     }
@@ -153,23 +155,29 @@ impl Scene {
     }
 }
 
-/// Of each run of rules with one subject and class, takes the newest, and the rest if `keeps_older`.
+/// Of each run of rules that say the same, takes at least the newest, and the rest if `keeps_older`.
 #[inline(never)]
 fn seek(
-    many: &crate::collections::SortedSet<Filed>,
+    many: &SortedSet<Filed>,
+    action: Id,
     subjects: &Places,
     keeps_older: impl Fn(&Filed) -> bool,
     mut found: impl FnMut(&Filed),
 ) {
-    for &subject in subjects.ids() {
-        let mut rest = many.after(|filed| filed.subject < subject);
+    const STEPS_PER_SEEK: usize = 16;
+    let all = many.after(|filed| filed.action < action).take_while(|filed| filed.action == action);
+    if all.clone().nth(STEPS_PER_SEEK * subjects.ids().len()).is_none() {
+        return all.filter(|filed| subjects.contains(filed.subject)).for_each(found);
+    }
+    for places in subjects.ids().iter().map(|subject| (action, *subject)) {
+        let mut rest = many.after(|filed| filed.places() < places);
         let mut run = None;
-        while let Some(filed) = rest.next().filter(|filed| filed.subject == subject) {
-            if run != Some(filed.subject_and_class()) || keeps_older(filed) {
-                run = Some(filed.subject_and_class());
+        while let Some(filed) = rest.next().filter(|filed| filed.places() == places) {
+            if run != Some(filed.run()) || keeps_older(filed) {
+                run = Some(filed.run());
                 found(filed);
             } else {
-                rest = many.after(|other| other.subject_and_class() <= filed.subject_and_class());
+                rest = many.after(|other| other.run() <= filed.run());
             }
         }
     }

@@ -32,7 +32,7 @@ impl Policy {
     }
 
     /// Decides many checks, faster than one by one. A malformed check fails the whole batch.
-    pub fn check_batch(&self, checks: &[Check<'_>]) -> Result<Vec<Decision>, Error> {
+    pub fn batch_check(&self, checks: &[Check<'_>]) -> Result<Vec<Decision>, Error> {
         /// About as many cache misses as a core can have under way.
         const AHEAD: usize = 16;
         if checks.len() > limits::BATCH_CHECKS {
@@ -41,16 +41,15 @@ impl Policy {
             );
         }
         let mut decisions = Vec::with_capacity(checks.len());
-        let mut probes = [Default::default(); AHEAD];
         with_scene(|scene| {
             scene.condition_steps = 0;
             for chunk in checks.chunks(AHEAD) {
                 scene.refuse_if_costly().within("checks")?;
-                probes.iter_mut().zip(chunk).for_each(|(probes, check)| *probes = self.probes(check));
-                probes[..chunk.len()].iter().for_each(|probes| self.touch(probes));
-                for (check, probes) in chunk.iter().zip(&probes) {
-                    let question =
-                        self.resolve(check, probes).within(format_args!("checks[{}]", decisions.len()))?;
+                self.sides[Kind::Subject].preload::<AHEAD>(chunk.iter().filter_map(|check| check.subject));
+                self.sides[Kind::Resource].preload::<AHEAD>(chunk.iter().filter_map(|check| check.resource));
+                for check in chunk {
+                    let mut question = self.look_up(check);
+                    self.vet(check, &mut question).within(format_args!("checks[{}]", decisions.len()))?;
                     decisions.push(self.answer(&question, scene));
                 }
             }
@@ -59,7 +58,9 @@ impl Policy {
     }
 
     fn check_as_of(&self, check: &Check<'_>, now: Option<Timestamp>) -> Result<Decision, Error> {
-        let question = Question { now, ..self.question(check)? };
+        let mut question = self.look_up(check);
+        question.now = now;
+        self.vet(check, &mut question)?;
         Ok(with_scene(|scene| self.answer(&question, scene)))
     }
 

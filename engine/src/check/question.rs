@@ -2,7 +2,7 @@
 
 use super::{Check, Facts};
 use crate::error::Within;
-use crate::index::{NameEntry, Probe};
+use crate::index::NameEntry;
 use crate::{Error, Kind, Policy, Strategy, Timestamp, name};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -30,6 +30,10 @@ impl Party<'_> {
 
     pub(crate) fn is_group(&self) -> bool {
         self.entry.is_some_and(|entry| entry.is_group())
+    }
+
+    fn validate(&self) -> Result<(), Error> {
+        if self.entry.is_some() { Ok(()) } else { name::validate(self.name) }
     }
 }
 
@@ -63,60 +67,55 @@ impl<'a> Question<'a> {
     }
 }
 
-/// The subject's and the resource's lookups, which are the two that miss the cache.
-pub(super) type Probes = [Probe; 2];
-
 impl Policy {
-    #[inline]
     pub(crate) fn question<'a>(&'a self, check: &Check<'a>) -> Result<Question<'a>, Error> {
-        let probes = self.probes(check);
-        self.touch(&probes);
-        self.resolve(check, &probes)
+        let mut question = self.look_up(check);
+        self.vet(check, &mut question).map(|()| question)
     }
 
-    #[inline]
-    pub(super) fn probes(&self, check: &Check<'_>) -> Probes {
-        [
-            self.sides[Kind::Subject].probe(check.subject.unwrap_or_default()),
-            self.sides[Kind::Resource].probe(check.resource.unwrap_or_default()),
-        ]
+    /// The subject and the resource come back to back, so that their cache misses overlap.
+    #[inline(always)]
+    pub(super) fn look_up<'a>(&self, check: &Check<'a>) -> Question<'a> {
+        Question {
+            subject: self.named(Kind::Subject, check.subject.unwrap_or_default()),
+            resource: self.named(Kind::Resource, check.resource.unwrap_or_default()),
+            action: self.named(Kind::Action, check.action),
+            facts: check.facts,
+            now: None,
+        }
     }
 
-    #[inline]
-    pub(super) fn touch(&self, [subject, resource]: &Probes) {
-        self.sides[Kind::Subject].touch(subject);
-        self.sides[Kind::Resource].touch(resource);
+    /// A declared name was validated when it was written, so most checks need nothing more.
+    #[inline(always)]
+    pub(super) fn vet<'a>(&'a self, check: &Check<'a>, question: &mut Question<'a>) -> Result<(), Error> {
+        let is_declared = |kind| question.party(kind).entry.is_some();
+        if Kind::SIDES.into_iter().all(is_declared) && check.facts.is_none() {
+            return Ok(());
+        }
+        self.vet_each_part(check, question)
     }
 
-    #[inline]
-    pub(super) fn resolve<'a>(&'a self, check: &Check<'a>, probes: &Probes) -> Result<Question<'a>, Error> {
-        let action = if self.settings.strategy == Strategy::Zend && check.action == name::EVERYTHING {
-            Party { name: check.action, entry: None, form: Form::EveryAction }
+    #[inline(always)]
+    fn named<'a>(&self, kind: Kind, name: &'a str) -> Party<'a> {
+        Party { name, entry: self.sides[kind].entry(name), form: Form::Named }
+    }
+
+    #[inline(never)]
+    fn vet_each_part<'a>(&'a self, check: &Check<'a>, question: &mut Question<'a>) -> Result<(), Error> {
+        if self.settings.strategy == Strategy::Zend && check.action == name::EVERYTHING {
+            question.action.form = Form::EveryAction;
         } else {
-            self.named(Kind::Action, check.action, &self.sides[Kind::Action].probe(check.action))?
-        };
-        let subject = match check.subject {
-            Some(name) => self.named(Kind::Subject, name, &probes[0])?,
-            None => self.party(Kind::Subject, ""),
-        };
-        let resource = match check.resource {
-            Some(name) => self.named(Kind::Resource, name, &probes[1])?,
-            None => Party::ABSENT,
-        };
-        if let Some(facts) = check.facts {
-            facts.validate().within("facts")?;
+            question.action.validate().within(Kind::Action)?;
         }
-        Ok(Question { subject, action, resource, facts: check.facts, now: None })
-    }
-
-    #[inline]
-    fn named<'a>(&self, kind: Kind, name: &'a str, probe: &Probe) -> Result<Party<'a>, Error> {
-        let entry = self.sides[kind].find(name, probe);
-        // A declared name was validated when it was written.
-        if entry.is_none() {
-            name::validate(name).within(kind)?;
+        match check.subject {
+            Some(_) => question.subject.validate().within(Kind::Subject)?,
+            None => question.subject = self.party(Kind::Subject, ""),
         }
-        Ok(Party { name, entry, form: Form::Named })
+        match check.resource {
+            Some(_) => question.resource.validate().within(Kind::Resource)?,
+            None => question.resource = Party::ABSENT,
+        }
+        check.facts.map_or(Ok(()), Facts::validate).within("facts")
     }
 
     /// For names from the policy itself: an empty one is absent, and a wildcard is a stand-in.
@@ -125,7 +124,7 @@ impl Policy {
             ("", Some(guest)) if kind == Kind::Subject && !guest.is_empty() => self.party(kind, guest),
             ("", _) => Party::ABSENT,
             _ if name::is_wildcard(name) => Party { name, entry: None, form: Form::StandIn },
-            _ => Party { name, entry: self.sides[kind].entry(name), form: Form::Named },
+            _ => self.named(kind, name),
         }
     }
 }

@@ -71,9 +71,11 @@ impl<T: Clone> SortedSet<T> {
 
     /// Adds `item`, or replaces the one that compares equal.
     pub(crate) fn insert_by(&mut self, item: T, compare: impl Fn(&T) -> Ordering) {
+        // Snapshots arrive in order, so the end is tried first.
+        let appends = self.last().is_none_or(|last| compare(last).is_lt());
         let root =
             self.root.get_or_insert_with(|| Arc::new(Node { items: Vec::new(), children: Vec::new() }));
-        if let Some(right) = Arc::make_mut(root).insert(item, &compare, true, &mut self.len) {
+        if let Some(right) = Arc::make_mut(root).insert(item, &compare, appends, &mut self.len) {
             let children = vec![root.clone(), Arc::new(right)];
             *root = Arc::new(Node { items: children.iter().map(|child| child.last()).collect(), children });
         }
@@ -120,11 +122,9 @@ impl<T: Clone> Node<T> {
         &mut self,
         item: T,
         compare: &impl Fn(&T) -> Ordering,
-        rightmost: bool,
+        appends: bool,
         len: &mut usize,
     ) -> Option<Self> {
-        // Snapshots arrive in order, so the end is tried first.
-        let appends = rightmost && self.items.last().is_none_or(|last| compare(last).is_lt());
         let at = if appends {
             self.items.len()
         } else {
@@ -140,8 +140,7 @@ impl<T: Clone> Node<T> {
             }
         } else {
             let at = at.min(self.items.len() - 1);
-            let rightmost = rightmost && at == self.items.len() - 1;
-            let right = Arc::make_mut(&mut self.children[at]).insert(item, compare, rightmost, len);
+            let right = Arc::make_mut(&mut self.children[at]).insert(item, compare, appends, len);
             self.items[at] = self.children[at].last();
             if let Some(right) = right {
                 self.items.insert(at + 1, right.last());

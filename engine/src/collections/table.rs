@@ -11,7 +11,7 @@ use super::Pages;
 /// Equal keys may repeat: a key can be a digest, and `accept` tells its owners apart.
 #[derive(Clone, Default)]
 pub(crate) struct Table<K, V> {
-    slots: Pages<Slot<K, V>, 64>,
+    slots: Pages<Slot<K, V>, 128>,
     mask: u32,
     len: u32,
     hasher: RandomState,
@@ -27,19 +27,20 @@ struct Slot<K, V> {
 
 impl<K: Copy + Default + Eq + Hash, V: Clone + Default> Table<K, V> {
     /// Where the search for `key` starts.
-    #[inline]
-    pub(crate) fn home(&self, key: K) -> u32 {
+    #[inline(always)]
+    fn home(&self, key: K) -> u32 {
         (self.hasher.hash_one(key) >> 32) as u32 & self.mask
     }
 
-    /// Reading the key at a home early lets its cache miss overlap with other work.
-    #[inline]
-    pub(crate) fn key_at(&self, at: u32) -> K {
-        self.slots[at].key
+    /// Reading this early lets the cache miss of a search overlap with others.
+    #[inline(always)]
+    pub(crate) fn key_at_home(&self, key: K) -> &K {
+        &self.slots[self.home(key)].key
     }
 
-    #[inline]
-    pub(crate) fn find_from(&self, mut at: u32, key: K, accept: impl Fn(&V) -> bool) -> Option<(u32, &V)> {
+    #[inline(always)]
+    pub(crate) fn find(&self, key: K, accept: impl Fn(&V) -> bool) -> Option<(u32, &V)> {
+        let mut at = self.home(key);
         loop {
             let slot = &self.slots[at];
             if slot.key == key && accept(&slot.value) {
@@ -50,11 +51,6 @@ impl<K: Copy + Default + Eq + Hash, V: Clone + Default> Table<K, V> {
             }
             at = (at + 1) & self.mask;
         }
-    }
-
-    #[inline]
-    pub(crate) fn find(&self, key: K, accept: impl Fn(&V) -> bool) -> Option<(u32, &V)> {
-        self.find_from(self.home(key), key, accept)
     }
 
     pub(crate) fn value_mut(&mut self, at: u32) -> &mut V {
@@ -79,7 +75,7 @@ impl<K: Copy + Default + Eq + Hash, V: Clone + Default> Table<K, V> {
 
     fn grow(&mut self) {
         let (old, old_mask) = (std::mem::take(&mut self.slots), self.mask);
-        self.mask = (old_mask * 2 + 1).max(63);
+        self.mask = (old_mask * 2 + 1).max(127);
         for slot in (0..=old_mask).map(|at| &old[at]).filter(|slot| slot.key != K::default()) {
             self.place(slot.clone());
         }

@@ -127,7 +127,9 @@ impl Function {
             (Body::ToText, [Double(value)]) => Some(Value::owned(value.to_string())),
             (Body::ToText, [Time(time)]) => Some(Value::owned(time.to_string())),
             (Body::ToTime, [Text(text)]) => text.parse().ok().map(Time),
-            (Body::ToTime, [Int(seconds)]) => Timestamp::from_second(*seconds).ok().map(Time),
+            (Body::ToTime, [seconds @ (Int(_) | Double(_))]) => {
+                seconds.as_int().and_then(|seconds| Timestamp::from_second(seconds).ok()).map(Time)
+            }
             (Body::ToDuration, [Text(text)]) => text.parse::<SignedDuration>().ok().map(Duration),
             (Body::Calendar(part), [Time(time)]) => Some(Int(part(Offset::UTC.to_datetime(*time)).into())),
             (Body::Calendar(part), [Time(time), Text(zone)]) => {

@@ -120,15 +120,13 @@ pub(super) fn index<'a>(
 ) -> Result<Value<'a>, Failure> {
     let found = match (container, key) {
         (Value::Map(map), _) => map.get(key, budget)?,
-        (Value::List(list), Value::Int(index)) => {
-            usize::try_from(*index).ok().and_then(|index| list.get(index))
-        }
+        (Value::List(list), _) => key.as_int().and_then(|index| list.get(index.try_into().ok()?)),
         _ => None,
     };
     found.map_or_else(
-        || match key {
-            Value::Text(key) => fail(format!("no key {} in {}", quote(key), container.type_name())),
-            Value::Int(index) => fail(format!("no item {index} in {}", container.type_name())),
+        || match (key, key.as_int()) {
+            (Value::Text(key), _) => fail(format!("no key {} in {}", quote(key), container.type_name())),
+            (_, Some(index)) => fail(format!("no item {index} in {}", container.type_name())),
             _ => fail(format!("cannot index {} by {}", container.type_name(), key.type_name())),
         },
         Ok,
@@ -142,12 +140,13 @@ fn arithmetic<'a>(
     budget: &mut Budget<'_>,
 ) -> Result<Value<'a>, Failure> {
     use Value::{Duration, Int, List, Text, Time};
+    let whole = left.as_int().zip(right.as_int());
     let result = match (left, sign, right) {
+        (_, '%', _) if whole.is_some() => whole.and_then(|(left, right)| left.checked_rem(right)).map(Int),
         (Int(left), '+', Int(right)) => left.checked_add(*right).map(Int),
         (Int(left), '-', Int(right)) => left.checked_sub(*right).map(Int),
         (Int(left), '*', Int(right)) => left.checked_mul(*right).map(Int),
         (Int(left), '/', Int(right)) => left.checked_div(*right).map(Int),
-        (Int(left), '%', Int(right)) => left.checked_rem(*right).map(Int),
         (Time(time), '+', Duration(span)) | (Duration(span), '+', Time(time)) => {
             time.checked_add(*span).ok().map(Time)
         }

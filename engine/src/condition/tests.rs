@@ -98,6 +98,18 @@ fn it_reads_the_check() {
 }
 
 #[test]
+fn whole_numbers_in_the_data_divide_without_rounding_and_still_serve_as_ints() {
+    let context = json!({"used": 95, "quota": 100, "one": 1, "list": [4, 5]});
+    for source in [
+        "context.used / context.quota == 0.95 && context.used / 2 == 47.5 && 95 / 2 == 47",
+        "context.used % 10 == 5 && context.list[context.one] == 5 && context.one in [1]",
+        "string(context.used) == '95' && int(timestamp(context.used)) == 95",
+    ] {
+        assert_eq!(evaluate(source, &context), Ok(true), "{source}");
+    }
+}
+
+#[test]
 fn a_faulty_condition_is_refused_with_its_position() {
     for (source, expected) in [
         ("subject.name ==", "at 1:16"),

@@ -50,6 +50,15 @@ impl<'a> Value<'a> {
         }
     }
 
+    /// An int, or a double that is whole and exact.
+    pub(super) fn as_int(&self) -> Option<i64> {
+        match *self {
+            Self::Int(value) => Some(value),
+            Self::Double(value) if value.fract() == 0.0 && value.abs() < 2f64.powi(53) => Some(value as i64),
+            _ => None,
+        }
+    }
+
     pub(super) fn into_bool(self) -> Result<bool, Failure> {
         match self {
             Self::Bool(value) => Ok(value),
@@ -63,8 +72,8 @@ impl<'a> From<&'a Json> for Value<'a> {
         match json {
             Json::Null => Self::Null,
             Json::Bool(value) => Self::Bool(*value),
-            Json::Number(number) => attributes::as_integer(number)
-                .map_or_else(|| Self::Double(attributes::as_double(number)), Self::Int),
+            // As in CEL itself. Were whole numbers ints, `/` would round down for some data only.
+            Json::Number(number) => Self::Double(attributes::as_double(number)),
             Json::String(text) => Self::borrowed(text),
             Json::Array(items) => Self::List(List::Json(items)),
             Json::Object(map) => Self::Map(Map::Json([Some(map), None])),

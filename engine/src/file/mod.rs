@@ -53,9 +53,13 @@ impl PolicyFile {
         for fault in &mut faults {
             fault.position = read::position_of(&fault.field, &self.root, &self.origins);
         }
-        faults.sort_by_key(|fault| fault.position);
-        Error::from_faults(error.kind(), faults)
+        in_file_order(&error, faults)
     }
+}
+
+fn in_file_order(error: &Error, mut faults: Vec<crate::Fault>) -> Error {
+    faults.sort_by_key(|fault| fault.position);
+    Error::from_faults(error.kind(), faults)
 }
 
 impl std::str::FromStr for Policy {

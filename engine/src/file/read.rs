@@ -77,11 +77,7 @@ pub(super) fn read(root: Node) -> Result<PolicyFile, Error> {
     reader.rules(root.get("rules"));
     let Reader { records, origins, mut faults } = reader;
     let tests = root.get("tests").map(|tests| read_tests(tests, &mut faults)).unwrap_or_default();
-    faults.finish().map_err(|error| {
-        let mut faults = error.faults().to_vec();
-        faults.sort_by_key(|fault| fault.position);
-        Error::from_faults(error.kind(), faults)
-    })?;
+    faults.finish().map_err(|error| super::in_file_order(&error, error.faults().to_vec()))?;
     let declare_actions = root.get("actions").is_none();
     Ok(PolicyFile {
         document: Document { settings, records, declare_actions, ..Document::default() },
@@ -135,8 +131,8 @@ fn section(kind: Kind, name: Name, node: &Node, faults: &mut Faults) -> Section 
         label: fields.get_or_blank("label", Node::string).unwrap_or_default(),
         order: fields.get_or_blank("order", Node::integer).unwrap_or_default(),
         hidden: fields.get_or_blank("hidden", Node::boolean).unwrap_or_default(),
-        actions: fields.get("actions", Node::names),
-        owner_actions: fields.get("owner_actions", Node::names),
+        actions: fields.get("actions", Node::actions),
+        owner_actions: fields.get("owner_actions", Node::actions),
     }
 }
 

@@ -44,6 +44,7 @@ impl PolicyTest {
     }
 
     /// Compares a decision with what is expected.
+    #[doc(hidden)]
     pub fn judge(&self, decision: &Decision) -> Result<(), String> {
         let word = |allowed| if allowed { "allow" } else { "deny" };
         let show = |name: &Option<Name>| name.as_deref().map_or_else(|| "none".to_owned(), quote);
@@ -119,7 +120,7 @@ pub(super) fn read_tests(list: &Node, faults: &mut Faults) -> Vec<PolicyTest> {
             conflict: fields.get("conflict", Node::boolean),
         };
         for (key, allowed) in [("allow", true), ("deny", false)] {
-            let actions = fields.get(key, Node::names).unwrap_or_default();
+            let actions = fields.get(key, Node::actions).unwrap_or_default();
             tests.extend(actions.into_iter().map(|action| PolicyTest { action, allowed, ..test.clone() }));
         }
         if node.get("allow").or(node.get("deny")).is_none() && node.entries().is_ok() {

@@ -7,6 +7,7 @@ use crate::Error;
 
 /// Decodes UTF-8, UTF-16 or UTF-32, with or without a byte-order mark. A legacy code page is
 /// refused, since a wrong guess would change names.
+#[doc(hidden)]
 pub fn decode_text(bytes: &[u8]) -> Result<Cow<'_, str>, Error> {
     let text: Cow<'_, str> = match bytes {
         [0xff, 0xfe, 0, 0, ..] | [1..=255, 0, 0, 0, ..] => utf32(bytes, u32::from_le_bytes)?.into(),

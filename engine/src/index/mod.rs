@@ -2,15 +2,16 @@
 //!
 //! Each namespace is a [`Side`] that gives its names small ids. A *place* is such an id: an entity,
 //! a wildcard, or "no resource". Each group keeps its whole lineage, so a name's places are its one
-//! or two groups' lineages, read without a walk. [`Rules`] files each rule under its
-//! (resource place, action place) pairs, so a check probes a few cells whatever the policy's size.
+//! or two groups' lineages, read without a walk. [`Rules`] files each rule on the shelves of its
+//! resource places, by action, so a check looks at a few rules whatever the policy's size.
 //!
 //! Ids differ between a server and its replicas, so no answer may depend on their order.
 
-mod cells;
+mod filed;
 mod lineage;
 mod names;
 mod rules;
+mod shelf;
 mod side;
 
 use std::ops::{Index, IndexMut};
@@ -18,9 +19,10 @@ use std::sync::Arc;
 
 use crate::Kind;
 
-pub(crate) use cells::{Cell, Filed};
-pub(crate) use names::{NameEntry, Probe};
+pub(crate) use filed::Filed;
+pub(crate) use names::NameEntry;
 pub(crate) use rules::{RuleId, Rules, StoredRule, shorter};
+pub(crate) use shelf::Candidates;
 pub(crate) use side::Side;
 
 pub(crate) type Id = u32;

@@ -80,13 +80,6 @@ impl NameEntry {
     }
 }
 
-/// A lookup that has been hashed but has not yet touched the table.
-#[derive(Clone, Copy, Default)]
-pub(crate) struct Probe {
-    key: NameKey,
-    home: u32,
-}
-
 #[derive(Clone, Default)]
 pub(super) struct NameTable {
     table: Table<NameKey, NameEntry>,
@@ -95,7 +88,7 @@ pub(super) struct NameTable {
 
 impl NameTable {
     /// Overlapping reads cover every byte, without a copy whose length varies.
-    #[inline]
+    #[inline(always)]
     fn key(&self, name: &str) -> NameKey {
         let bytes = name.as_bytes();
         let tail = bytes.len() as u32 + 1;
@@ -108,7 +101,7 @@ impl NameTable {
                     last,
                     tail: u32::from_le_bytes([0, bytes[8], bytes[9], bytes[10]]) | tail,
                 },
-                _ => NameKey { first: self.digester.hash_one(name), last, tail: DIGEST },
+                _ => NameKey { first: self.digest(name), last, tail: DIGEST },
             }
         } else if let (Some(first), Some(last)) = (bytes.first_chunk(), bytes.last_chunk()) {
             NameKey { first: u32::from_le_bytes(*first).into(), last: u32::from_le_bytes(*last).into(), tail }
@@ -123,23 +116,23 @@ impl NameTable {
         }
     }
 
-    #[inline]
-    pub(super) fn probe(&self, name: &str) -> Probe {
-        let key = self.key(name);
-        Probe { key, home: self.table.home(key) }
+    #[inline(never)]
+    fn digest(&self, name: &str) -> u64 {
+        self.digester.hash_one(name)
     }
 
-    /// Starts loading the probe's cache line.
-    #[inline]
-    pub(super) fn touch(&self, probe: &Probe) {
-        std::hint::black_box(self.table.key_at(probe.home).tail);
+    pub(super) fn preload<'a, const N: usize>(&self, names: impl Iterator<Item = &'a str>) {
+        let blank = NameKey::default();
+        let mut slots = [&blank; N];
+        slots.iter_mut().zip(names).for_each(|(slot, name)| *slot = self.table.key_at_home(self.key(name)));
+        std::hint::black_box(slots.iter().fold(0, |bits, slot| bits | slot.tail));
     }
 
     /// `is_the_name` confirms an id that was found by digest.
-    #[inline]
-    pub(super) fn find(&self, probe: &Probe, is_the_name: impl Fn(Id) -> bool) -> Option<NameEntry> {
-        let accept = |entry: &NameEntry| probe.key.tail != DIGEST || is_the_name(entry.id());
-        self.table.find_from(probe.home, probe.key, accept).map(|(_, entry)| *entry)
+    #[inline(always)]
+    pub(super) fn find(&self, name: &str, is_the_name: impl Fn(Id) -> bool) -> Option<NameEntry> {
+        let key = self.key(name);
+        self.table.find(key, |entry| key.tail != DIGEST || is_the_name(entry.id())).map(|(_, entry)| *entry)
     }
 
     pub(super) fn put(&mut self, name: &str, entry: NameEntry) {

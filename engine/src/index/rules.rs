@@ -2,15 +2,17 @@
 
 use std::sync::Arc;
 
-use super::cells::Cells;
+use super::shelf::Shelf;
 use super::{EVERYTHING, Filed, Id, NO_RESOURCE, SOME_DENY, Sides};
-use crate::collections::{Ids, Slab, SortedSet};
+use crate::collections::{Ids, Pages, Slab, SortedSet};
 use crate::condition::Condition;
 use crate::{Effect, Kind, Name, Rule, Timestamp};
 
 pub(crate) type RuleId = u32;
 
+/// What a decision reads comes first, to lie in one cache line.
 #[derive(Clone, Default)]
+#[repr(C)]
 pub(crate) struct StoredRule {
     pub(crate) id: Name,
     pub(crate) details: Option<Arc<Details>>,
@@ -62,12 +64,12 @@ impl StoredRule {
         !self.enabled || self.via().is_some() || self.when().is_some() || self.expires().is_some()
     }
 
-    /// A wide rule would fill too many cells, so it is filed by its lists instead.
+    /// A wide rule would be filed too many times, so it is found by its lists instead.
     fn is_wide(&self) -> bool {
-        const MOST_CELLS_PER_NAME: usize = 8;
+        const MOST_FILINGS_PER_NAME: usize = 8;
         let lens = [self.subjects.len(), self.actions.len(), self.resources.len()];
-        lens.iter().fold(1usize, |cells, len| cells.saturating_mul(*len))
-            > MOST_CELLS_PER_NAME * lens.iter().sum::<usize>()
+        lens.iter().fold(1usize, |filings, len| filings.saturating_mul(*len))
+            > MOST_FILINGS_PER_NAME * lens.iter().sum::<usize>()
     }
 
     fn action_places(&self) -> impl Iterator<Item = Id> + '_ {
@@ -81,10 +83,10 @@ impl StoredRule {
         subjects.chain(self.action_places().map(|id| (Kind::Action, id))).chain(resources)
     }
 
-    fn filings(&self, id: RuleId) -> impl Iterator<Item = (Id, Id, Filed)> + '_ {
+    fn filings(&self, id: RuleId) -> impl Iterator<Item = (Id, Filed)> + '_ {
         self.resources.iter().flat_map(move |resource| {
             self.action_places().flat_map(move |action| {
-                self.subjects.iter().map(move |subject| (*resource, action, Filed::new(*subject, id, self)))
+                self.subjects.iter().map(move |subject| (*resource, Filed::new(*subject, action, id, self)))
             })
         })
     }
@@ -96,7 +98,8 @@ pub(crate) struct Rules {
     by_id: SortedSet<RuleId>,
     /// Oldest first.
     pub(crate) by_sequence: SortedSet<(u64, RuleId)>,
-    pub(crate) cells: Cells,
+    /// By resource place.
+    pub(crate) shelves: Pages<Shelf>,
     /// (place, wide rule) for subjects, actions and resources.
     pub(crate) wide: [SortedSet<(Id, RuleId)>; 3],
     pub(crate) by_section: SortedSet<(Name, RuleId)>,
@@ -124,10 +127,6 @@ impl Rules {
 
     pub(crate) fn next_sequence(&self) -> u64 {
         self.by_sequence.last().map_or(1, |(sequence, _)| sequence.saturating_add(1))
-    }
-
-    pub(crate) fn filed(&self, subject: Id, id: RuleId) -> Filed {
-        Filed::new(subject, id, &self.stored[id])
     }
 
     pub(crate) fn rule(&self, id: RuleId, sides: &Sides) -> Rule {
@@ -175,9 +174,7 @@ impl Rules {
         if stored.is_wide() {
             stored.places().for_each(|(kind, place)| self.wide[kind as usize].insert((place, id)));
         } else {
-            stored
-                .filings(id)
-                .for_each(|(resource, action, filed)| self.cells.insert(resource, action, filed));
+            stored.filings(id).for_each(|(resource, filed)| self.shelves[resource].insert(filed));
         }
     }
 
@@ -200,9 +197,7 @@ impl Rules {
         if stored.is_wide() {
             stored.places().for_each(|(kind, place)| self.wide[kind as usize].remove(&(place, id)));
         } else {
-            stored
-                .filings(id)
-                .for_each(|(resource, action, filed)| self.cells.remove(resource, action, &filed));
+            stored.filings(id).for_each(|(resource, filed)| self.shelves[resource].remove(&filed));
         }
     }
 }

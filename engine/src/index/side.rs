@@ -6,7 +6,7 @@ use foldhash::HashSet;
 
 use super::lineage::Lineage;
 use super::names::NameTable;
-use super::{EVERYTHING, Id, NO_RESOURCE, NameEntry, Probe, RuleId};
+use super::{EVERYTHING, Id, NO_RESOURCE, NameEntry, RuleId};
 use crate::collections::{Ids, Pages, Slab, SortedSet};
 use crate::condition::Condition;
 use crate::name::{self, quote};
@@ -53,6 +53,8 @@ pub(crate) struct Side {
     /// (group, object) and (group, group), apart so that moving a group never visits its objects.
     pub(crate) objects_in: SortedSet<(Id, Id)>,
     pub(crate) groups_in: SortedSet<(Id, Id)>,
+    /// Bound for `objects_in`. A snapshot's memberships go in far faster once they are sorted.
+    unfiled: Vec<(Id, Id)>,
     /// (place, rule) for each rule that lists the place or has it as `via`.
     pub(crate) listed: SortedSet<(Id, RuleId)>,
     pub(crate) everything_is_listed: bool,
@@ -69,28 +71,28 @@ impl Side {
     pub(super) fn new(kind: Kind) -> Self {
         let mut side = Self { kind, ..Self::default() };
         for reserved in [name::EVERYTHING, ""] {
-            side.nodes.insert(Node { name: reserved.into(), state: State::Wildcard, ..Node::default() });
+            side.nodes.insert_together(Node {
+                name: reserved.into(),
+                state: State::Wildcard,
+                ..Node::default()
+            });
         }
         side
     }
 
-    #[inline]
-    pub(crate) fn probe(&self, name: &str) -> Probe {
-        self.by_name.probe(name)
-    }
-
-    #[inline]
-    pub(crate) fn touch(&self, probe: &Probe) {
-        self.by_name.touch(probe);
-    }
-
-    #[inline]
-    pub(crate) fn find(&self, name: &str, probe: &Probe) -> Option<NameEntry> {
-        self.by_name.find(probe, |id| self.nodes[id].name == name)
-    }
-
+    #[inline(always)]
     pub(crate) fn entry(&self, name: &str) -> Option<NameEntry> {
-        self.find(name, &self.probe(name))
+        self.by_name.find(name, |id| self.has_name(id, name))
+    }
+
+    #[inline(never)]
+    fn has_name(&self, id: Id, name: &str) -> bool {
+        self.nodes[id].name == name
+    }
+
+    /// Brings the entries of up to `N` names into the cache, all at once.
+    pub(crate) fn preload<'a, const N: usize>(&self, names: impl Iterator<Item = &'a str>) {
+        self.by_name.preload::<N>(names);
     }
 
     /// The id of a declared entity.
@@ -180,10 +182,10 @@ impl Side {
 
     /// The id of a name or wildcard, which need not be declared yet.
     pub(super) fn intern(&mut self, name: &Name) -> Id {
-        self.place(name).unwrap_or_else(|| {
+        self.entry(name).map(|entry| entry.id()).or_else(|| self.place(name)).unwrap_or_else(|| {
             let section = name.section().filter(|_| name.is_wildcard());
             let state = if section.is_some() { State::Wildcard } else { State::Missing };
-            let id = self.nodes.insert(Node { name: name.clone(), state, ..Node::default() });
+            let id = self.nodes.insert_together(Node { name: name.clone(), state, ..Node::default() });
             match section {
                 Some(section) => self.wildcards.insert((section.into(), id)),
                 None => self.by_name.put(name, NameEntry::new(id, false, false, &[])),
@@ -197,7 +199,12 @@ impl Side {
         let Entity { name, is_group, groups, label, order, hidden, attributes, .. } = entity;
         let groups: Ids = groups.iter().map(|group| self.intern(group)).collect();
         let known = self.entry(&name);
-        let id = known.map_or_else(|| self.nodes.insert(Node::default()), |entry| entry.id());
+        let id = match known {
+            Some(entry) => entry.id(),
+            // Every check reads the lineages and shelves of groups, so those are kept close together.
+            None if is_group => self.nodes.insert_together(Node::default()),
+            None => self.nodes.insert(Node::default()),
+        };
         if !matches!(self.nodes[id].state, State::Object | State::Group) {
             let nodes = &self.nodes;
             self.declared.insert_by(id, |other| nodes[*other].name.cmp(&name));
@@ -226,15 +233,21 @@ impl Side {
     }
 
     fn replace(&mut self, id: Id, node: Node) {
-        let old = std::mem::replace(&mut self.nodes[id], node.clone());
-        if old.state == node.state && *old.groups == *node.groups {
+        let (state, groups) = (node.state, node.groups.clone());
+        let old = std::mem::replace(&mut self.nodes[id], node);
+        if old.state == state && *old.groups == *groups {
             return;
         }
-        let (was_group, is_group) = (old.state == State::Group, node.state == State::Group);
-        let memberships = if was_group { &mut self.groups_in } else { &mut self.objects_in };
-        old.groups.iter().for_each(|group| memberships.remove(&(*group, id)));
-        let memberships = if is_group { &mut self.groups_in } else { &mut self.objects_in };
-        node.groups.iter().for_each(|group| memberships.insert((*group, id)));
+        let (was_group, is_group) = (old.state == State::Group, state == State::Group);
+        if !old.groups.is_empty() {
+            self.file_memberships();
+            let memberships = if was_group { &mut self.groups_in } else { &mut self.objects_in };
+            old.groups.iter().for_each(|group| memberships.remove(&(*group, id)));
+        }
+        match is_group {
+            true => groups.iter().for_each(|group| self.groups_in.insert((*group, id))),
+            false => self.unfiled.extend(groups.iter().map(|group| (*group, id))),
+        }
         if is_group {
             self.groups.insert(id);
         } else if was_group {
@@ -244,6 +257,11 @@ impl Side {
         if was_group || is_group {
             self.moved.push(id);
         }
+    }
+
+    pub(crate) fn file_memberships(&mut self) {
+        self.unfiled.sort_unstable();
+        std::mem::take(&mut self.unfiled).into_iter().for_each(|pair| self.objects_in.insert(pair));
     }
 
     fn refresh_entry(&mut self, id: Id, is_listed: bool) {
@@ -276,12 +294,17 @@ impl Side {
         }
     }
 
+    pub(crate) fn has_unfiled_memberships(&self) -> bool {
+        !self.unfiled.is_empty()
+    }
+
     pub(crate) fn is_settled(&self) -> bool {
-        self.moved.is_empty() && self.doubtful.is_empty()
+        self.moved.is_empty() && self.doubtful.is_empty() && !self.has_unfiled_memberships()
     }
 
     /// Brings lineages up to date and frees unused ids. On an error, also returns the entities at fault.
     pub(crate) fn settle(&mut self) -> Result<(), (Vec<Key>, Error)> {
+        self.file_memberships();
         self.update_lineages()?;
         for id in std::mem::take(&mut self.doubtful) {
             let Node { name, state, .. } = self.nodes[id].clone();

@@ -113,6 +113,7 @@ impl Written {
     }
 
     /// False if it is clear without a search that there are none.
+    #[doc(hidden)]
     pub fn may_bring_conflicts(&self) -> bool {
         self.after.can_conflict() && !self.changed.is_empty()
     }

@@ -64,6 +64,8 @@ pub enum Outcome {
     ConditionFailed,
     /// The subject is not directly in its `via` group.
     NotInViaGroup,
+    /// Something that only a newer server knows; the candidate's `reason` has it in words.
+    Other,
 }
 
 const MOST_CANDIDATES: usize = 200;

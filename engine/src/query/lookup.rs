@@ -34,6 +34,12 @@ pub struct Lookup {
 }
 
 impl Lookup {
+    /// Whether a name is in the section that it asks about, if any.
+    #[doc(hidden)]
+    pub fn covers(&self, name: &Name) -> bool {
+        self.section.as_deref().is_none_or(|section| name.section() == Some(section))
+    }
+
     /// Who may do this action? Add the resource with [`on`](Self::on).
     pub fn who(action: impl Into<Name>) -> Self {
         Self { kind: Kind::Subject, action: Some(action.into()), ..Self::default() }
@@ -85,7 +91,8 @@ pub struct LookupPage {
     pub names: Vec<Name>,
     /// Asks for the next page. Only an empty token means the end; a page may be short, even empty.
     pub next_page_token: String,
-    /// `*` and each `section:*` under which undeclared names are, or by a condition can be, allowed too.
+    /// Wildcards under which some undeclared names may be allowed too. Others under them may be denied,
+    /// so ask about each.
     pub wildcards: Vec<Name>,
     /// The revision that it was read at.
     pub revision: u64,
@@ -96,6 +103,7 @@ impl Policy {
     pub fn lookup(&self, lookup: &Lookup) -> Result<LookupPage, Error> {
         let (kind, size) = (lookup.kind, page::page_size(lookup.page_size));
         let question = Question { now: Some(Timestamp::now()), ..self.question(&lookup.check("open")?)? };
+        lookup.section.as_deref().map_or(Ok(()), name::validate_section).within("section")?;
         let after = page::cursor(&lookup.page_token)?.map(|(_, name)| name).unwrap_or_default();
         let reach = self.reach(kind, &question);
         let mut scene = Scene::default();
@@ -138,7 +146,9 @@ impl Policy {
         for (index, name) in names.iter().enumerate() {
             name::validate(name).within(format_args!("names[{index}]"))?;
             scene.refuse_if_costly().within("names")?;
-            if self.answer(&question.with(lookup.kind, self.party(lookup.kind, name)), &mut scene).allowed {
+            if lookup.covers(name)
+                && self.answer(&question.with(lookup.kind, self.party(lookup.kind, name)), &mut scene).allowed
+            {
                 allowed.push(name.clone());
             }
         }

@@ -51,6 +51,7 @@ pub struct NameSet {
 
 impl NameSet {
     /// Such as `a, b and 7 more`, with `none` as the words for the check without a name.
+    #[doc(hidden)]
     pub fn describe(&self, none: &str) -> String {
         const MOST_SHOWN: usize = 6;
         let show =

@@ -62,18 +62,21 @@ fn keep_lowest(
     above: &mut Places,
     place: impl Fn(&Match) -> (Id, Option<Id>),
 ) -> usize {
-    if matches.len() == 1 {
-        return 1;
+    if matches.iter().all(|found| place(found) == place(&matches[0])) {
+        return matches.len();
     }
     above.clear();
+    let above_of = |(id, via): (Id, Option<Id>)| {
+        via.map_or_else(|| side.lineage(id).get(1..).unwrap_or_default(), |via| side.lineage(via))
+    };
+    // The longest first, since it is likely to cover the others.
+    above.add_all(matches.iter().map(&place).map(above_of).max_by_key(|ids| ids.len()).unwrap_or_default());
     let mut lowest = Tier::Everything;
     for (id, via) in matches.iter().map(&place) {
         lowest = lowest.min(tier(side, id, via));
         // If a place is already known to be above another, so are its ancestors.
         if !above.contains(via.unwrap_or(id)) {
-            above.add_all(
-                via.map_or_else(|| side.lineage(id).get(1..).unwrap_or_default(), |via| side.lineage(via)),
-            );
+            above.add_all(above_of((id, via)));
         }
     }
     // A group that is asked about is below its own `via` places.

@@ -4,8 +4,8 @@
 use std::cmp::Reverse;
 
 use super::Verdict;
-use crate::check::{Match, Question, Scene};
-use crate::index::{Id, NO_RESOURCE};
+use crate::check::{Match, Party, Question, Scene};
+use crate::index::{Id, NO_RESOURCE, Side};
 use crate::{Kind, Policy};
 
 type Rank = (u8, u32);
@@ -20,9 +20,11 @@ pub(super) fn pick(policy: &Policy, question: &Question<'_>, scene: &Scene) -> O
     }
     let ranks = |found: &Match| {
         let rank = |kind, place: Id| {
-            let list =
-                if found.filed.is_broad() { policy.rules.stored[found.rule()].list(kind) } else { &[place] };
-            rank(policy, question, scene, kind, place, list)
+            if found.filed.is_broad() {
+                let list = policy.rules.stored[found.rule()].list(kind);
+                return rank(policy, question, scene, kind, place, list);
+            }
+            rank_of_only_place(&policy.sides[kind], question.party(kind), place).into()
         };
         Some((
             rank(Kind::Subject, found.filed.subject)?,
@@ -38,8 +40,17 @@ pub(super) fn pick(policy: &Policy, question: &Question<'_>, scene: &Scene) -> O
         .map(|(_, found)| found.into())
 }
 
-/// The rank of a rule with this `list`, which matched at `place`. `None` if phpGACL misses that match.
+/// What `rank` comes to for a list of one.
 #[inline]
+fn rank_of_only_place(side: &Side, party: &Party<'_>, place: Id) -> Rank {
+    match side.size(place) {
+        0 if place == NO_RESOURCE || party.entry.is_some_and(|entry| entry.id() == place) => (0, 0),
+        0 => BY_WILDCARD,
+        size => (u8::from(!party.is_group()), size),
+    }
+}
+
+/// The rank of a rule with this `list`, which matched at `place`. `None` if phpGACL misses that match.
 fn rank(
     policy: &Policy,
     question: &Question<'_>,
@@ -49,21 +60,22 @@ fn rank(
     list: &[Id],
 ) -> Option<Rank> {
     let (side, party) = (&policy.sides[kind], question.party(kind));
-    let groups = || list.iter().map(|id| (*id, side.size(*id))).filter(|(_, size)| *size > 0);
+    let smallest =
+        |ids: &mut dyn Iterator<Item = &Id>| ids.map(|id| side.size(*id)).filter(|size| *size > 0).min();
     let is_listed = party.entry.is_some_and(|entry| list.contains(&entry.id()));
-    let containing = groups().filter(|(id, _)| scene.places(kind).contains(*id)).map(|(_, size)| size).min();
+    let containing = || smallest(&mut list.iter().filter(|id| scene.places(kind).contains(**id)));
     if party.is_group() {
-        return Some(containing.map_or(BY_WILDCARD, |size| (0, size)));
+        return Some(containing().map_or(BY_WILDCARD, |size| (0, size)));
     }
     if !is_listed {
         let lists_an_object = || list.iter().any(|id| side.size(*id) == 0 && !side.is_wildcard(*id));
-        return Some(match containing {
+        return Some(match containing() {
             Some(size) => (u8::from(!lists_an_object()), size),
             None if place == NO_RESOURCE => (0, 0),
             None => BY_WILDCARD,
         });
     }
-    let smallest_of_all = groups().map(|(_, size)| size).min();
+    let smallest_of_all = if side.groups.is_empty() { None } else { smallest(&mut list.iter()) };
     let is_in_a_group = party.entry.is_some_and(|entry| !side.direct_groups(&entry).is_empty())
         || scene.joined.iter().any(|(joined, _)| *joined == kind);
     match smallest_of_all {

@@ -7,6 +7,9 @@ use super::Verdict;
 use crate::check::{Match, Scene};
 
 pub(super) fn pick(scene: &Scene) -> Option<Verdict> {
+    if let [only] = &scene.matches[..] {
+        return Some(only.into());
+    }
     let rank = |found: &&Match| {
         let (resource, subject) =
             (scene.resources.position(found.resource), scene.subjects.position(found.filed.subject));

@@ -18,14 +18,14 @@ pub struct Document {
     pub declare_actions: bool,
     /// Delete whatever it does not hold, and reset the settings that it does not give.
     pub prune: bool,
-    /// Let pruning take the realm's last rule or last entity.
+    /// Let pruning take the realm's last rule, or all the names of a realm without rules.
     pub allow_wipe: bool,
 }
 
 setters!(Document {
     /// Makes the realm equal the document, instead of merging.
     set prune(prune: bool);
-    /// Lets pruning take the realm's last rule or last entity.
+    /// Lets pruning take the realm's last rule, or all the names of a realm without rules.
     set allow_wipe(allow_wipe: bool);
 });
 
@@ -185,7 +185,7 @@ impl Writer<'_> {
             (before.count(Kind::Rule), Kind::SIDES.map(|kind| before.count(kind)).iter().sum::<usize>());
         if !document.allow_wipe && !keeps_rules && (rules > 0 || (entities > 0 && !keeps_entities)) {
             let message = format!(
-                "the policy has no rules, so pruning would wipe a realm of {rules} rules and {entities} names; if that is meant, pass --allow-wipe"
+                "the policy has no rules, so pruning would wipe a realm of {rules} rules and {entities} names; if that is meant, set allow_wipe (--allow-wipe)"
             );
             return Err(Error::refused(message).within("prune"));
         }

@@ -63,7 +63,8 @@ impl Writer<'_> {
             for (index, name) in removed.iter().enumerate().filter(|(_, name)| !name.is_wildcard()) {
                 self.existing(kind, name).within(format_args!("remove_{kind}s[{index}]"))?;
             }
-            for name in removed.iter().filter(|name| name.is_wildcard() && !rule.list(kind).contains(name)) {
+            let listed: HashSet<&Name> = rule.list(kind).iter().chain(added).collect();
+            for name in removed.iter().filter(|name| !listed.contains(name)) {
                 self.warn(format!("the rule does not list the {kind} {}", quote(name)));
             }
             let (list, removed) = (rule.list_mut(kind), removed.iter().collect::<HashSet<_>>());
@@ -71,6 +72,9 @@ impl Writer<'_> {
             list.extend_from_slice(added);
             list.retain(|name| !removed.contains(name));
             is_emptied |= had_any && list.is_empty();
+            if !had_any && !list.is_empty() {
+                self.warn("the rule no longer answers checks without a resource".to_owned());
+            }
         }
         if is_emptied {
             return self.change(Change::Delete(key));

@@ -87,6 +87,10 @@ impl Writer<'_> {
                         quote(&rule.id)
                     ));
                 }
+                for denied in &outranking {
+                    let [denied, rule] = [denied, &rule.id].map(|name| quote(name));
+                    self.warn(format!("rule {rule} loses {denied} too, which a deny names"));
+                }
                 kept.extend(left);
             }
             drop_repeats(&mut kept);
@@ -128,15 +132,28 @@ impl Writer<'_> {
                 .and_then(|()| self.require(Need::Any(kind), name, false))
                 .within(kind)?;
         }
-        // What is left out must be declared too, or a misspelling would leave nothing out.
-        for (_, action) in terms(grant)? {
+        for (is_included, action) in terms(grant)? {
+            let was_declared = self.policy().declares_some(&action);
             self.require(Need::Any(Kind::Action), &action, false).within("actions")?;
+            // A misspelling would leave nothing out.
+            if !is_included && !was_declared {
+                let message = format!("{} is to be left out, but is no declared action", quote(&action));
+                return Err(Error::refused(message).within("actions"));
+            }
         }
         self.policy().actions_of(grant)
     }
 }
 
 impl Policy {
+    fn declares_some(&self, pattern: &Name) -> bool {
+        let declared = &self.sides[Kind::Action];
+        match pattern.section().filter(|_| pattern.is_wildcard()) {
+            Some(section) => declared.in_section(section).next().is_some(),
+            None => pattern.is_wildcard() || declared.id(pattern).is_some(),
+        }
+    }
+
     /// The newest grant that nobody has disabled or restricted.
     pub(super) fn find_grant(&self, subject: &Name, resource: &Name) -> Option<Rule> {
         let plain = self.grants(subject, resource).filter(|id| !self.rules.stored[*id].is_guarded());

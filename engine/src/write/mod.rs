@@ -41,7 +41,8 @@ impl Policy {
 
     /// Brings back an earlier state as the next revision. `undo` is each later revision's
     /// [`Written::undo`], newest first.
-    pub fn restore(&self, undo: impl IntoIterator<Item = Change>) -> Result<Written, Error> {
+    #[doc(hidden)]
+    pub fn roll_back(&self, undo: impl IntoIterator<Item = Change>) -> Result<Written, Error> {
         let options = WriteOptions::default();
         let mut writer = Writer::new(self, &options)?;
         undo.into_iter().try_for_each(|change| writer.change(change))?;
@@ -76,6 +77,7 @@ impl Written {
     }
 
     /// What turns the new policy into the old.
+    #[doc(hidden)]
     pub fn undo(&self) -> impl Iterator<Item = Change> + '_ {
         self.changes_towards(&self.before)
     }
@@ -187,7 +189,7 @@ impl<'a> Writer<'a> {
             self.sort_touched()?;
         }
         self.touched.push(change.key());
-        self.draft.apply(change)
+        self.draft.apply_at_once(change)
     }
 
     fn sort_touched(&mut self) -> Result<(), Error> {

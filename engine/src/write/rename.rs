@@ -1,6 +1,6 @@
 //! Renaming a record together with every reference to it.
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 
 use super::{Rename, Writer, already_exists, not_found};
 use crate::error::Within;
@@ -85,13 +85,21 @@ impl Writer<'_> {
     /// A condition is text, in which a string may or may not mean the name.
     fn warn_of_conditions(&mut self, renames: &HashMap<Name, Name>) {
         let policy = self.policy().clone();
-        for record in policy.has_conditions().then(|| policy.records()).into_iter().flatten() {
+        if !policy.has_conditions() {
+            return;
+        }
+        let outdated: HashSet<&str> = (renames.iter())
+            .flat_map(|(old, new)| parts(old).into_iter().zip(parts(new)))
+            .filter_map(|(old, new)| old.filter(|_| old != new))
+            .collect();
+        for record in policy.records() {
             let (Record::Rule(Rule { when: Some(when), .. })
             | Record::Entity(Entity { when: Some(when), .. })) = &record
             else {
                 continue;
             };
-            if let Some(name) = when.split(['"', '\'']).find(|text| renames.contains_key(&Name::from(*text)))
+            if let Some(name) =
+                when.split(['"', '\'']).find(|text| outdated.contains(text.trim_end_matches(':')))
             {
                 self.warn(format!("the condition of {} still says {}", record.key(), quote(name)));
             }
@@ -126,4 +134,9 @@ impl Writer<'_> {
         }
         Ok(())
     }
+}
+
+/// What a condition can read of a name.
+fn parts(name: &Name) -> [Option<&str>; 3] {
+    [Some(name), name.section(), Some(name.value())]
 }

@@ -91,7 +91,7 @@ fn costly_conditions_end_a_batch_and_shorten_a_page() {
     ));
     let facts = Facts::default().context("text", "a".repeat(60_000));
     assert_says(
-        &policy.check_batch(&[Check::new("u1", "read").with(&facts); 400]).unwrap_err(),
+        &policy.batch_check(&[Check::new("u1", "read").with(&facts); 400]).unwrap_err(),
         "steps in one batch",
     );
 

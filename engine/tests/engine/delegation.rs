@@ -187,3 +187,12 @@ fn a_revoke_takes_restricted_grants_too_and_tells_of_conditional_access() {
 fn a_group_cannot_act() {
     assert_says(&write_as(&policy(DOCS), "Staff", owned("doc:1", "Staff")).unwrap_err(), "not as a group");
 }
+
+#[test]
+fn a_misspelt_exclusion_is_refused_even_where_names_may_be_declared() {
+    for expression in ["* - delte", "* - admn:*"] {
+        let grant = Mutation::Grant(Grant::new("ben", expression, "doc:old"));
+        let error = policy(DOCS).write([grant], &WriteOptions::default().create_missing(true)).unwrap_err();
+        assert_says(&error, "is to be left out, but is no declared action");
+    }
+}

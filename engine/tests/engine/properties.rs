@@ -1,7 +1,8 @@
 //! Random sequences of writes, with every answer held against the naive evaluator.
 
 use gacl_engine::{
-    Change, Check, Key, Kind, Mutation, Policy, Record, SettingsUpdate, Strategy, WriteOptions, Written,
+    Change, Check, Delete, Entity, Key, Kind, Mutation, Policy, Record, Rule, SettingsUpdate, Strategy,
+    WriteOptions, Written,
 };
 
 use crate::agreement;
@@ -73,7 +74,7 @@ fn the_writer_and_a_replica_agree_with_the_naive_evaluator() {
         assert!(replica.records().eq(written.policy().records()));
 
         let checks: Vec<Check<'_>> = (0..40).map(|_| random_check(edits, &replica)).collect();
-        for (check, in_batch) in checks.iter().zip(replica.check_batch(&checks).unwrap()) {
+        for (check, in_batch) in checks.iter().zip(replica.batch_check(&checks).unwrap()) {
             let expected = naive.check(check.subject, check.action, check.resource);
             assert_eq!(answer(&replica, *check), expected, "{check:?}\n{}", replica.to_yaml());
             assert_eq!(written.policy().check(*check).unwrap(), in_batch);
@@ -84,27 +85,92 @@ fn the_writer_and_a_replica_agree_with_the_naive_evaluator() {
     assert!(allowed > 5000 && conflicts > 100, "{allowed} allows and {conflicts} conflicts");
 }
 
+/// The rules of one resource place grow from one to hundreds and go again, with actions that share buckets.
 #[test]
-fn crowded_cells_agree_with_the_naive_evaluator() {
+fn crowded_shelves_agree_with_the_naive_evaluator() {
+    let actions: Vec<String> = (0..70).map(|number| format!("a:n{number}")).collect();
     for (seed, strategy) in (0..).zip(STRATEGIES) {
-        let mut edits = Edits::new(seed);
+        let (mut edits, mut follower) = (Edits::new(seed), Follower::default());
         let mut mutations = edits.start();
         mutations.push(SettingsUpdate::default().strategy(strategy).into());
-        for index in 0..250 {
+        mutations.extend(actions.iter().map(|action| Entity::action(action).into()));
+        follower.write(mutations);
+        let mut ids: Vec<String> = (0..400).map(|number| format!("crowd{number}")).collect();
+        let put = |id: &String| {
             let mut rule = edits.rule().on([GROUPS[0]]);
-            (rule.id, rule.actions) = (format!("crowd{index}").into(), vec![ACTIONS[0].into()]);
-            mutations.push(rule.into());
+            let action = [0, 0, 0, 0, 32, 64, edits.random.usize(..70)];
+            (rule.id, rule.actions) = (id.into(), vec![(&actions[edits.pick(&action)]).into()]);
+            rule.into()
+        };
+        let mut steps: Vec<Mutation> = ids.iter().map(put).collect();
+        // The first ones go while the shelf is still small.
+        steps.splice(30..30, ids.drain(..15).map(|id| Delete::new(Key::Rule(id.into())).into()));
+        edits.random.shuffle(&mut ids);
+        steps.extend(ids.into_iter().map(|id| Delete::new(Key::Rule(id.into())).into()));
+        for step in steps.chunks(20) {
+            follower.write(step.to_vec());
+            for subject in OBJECTS.into_iter().chain(GROUPS) {
+                for action in [0, 32, edits.random.usize(..70)] {
+                    follower.assert_agrees(Check::new(subject, &actions[action]).on(GROUPS[0]));
+                }
+            }
         }
-        let written = Policy::default().write(mutations, &WriteOptions::default()).unwrap();
-        let mut naive = Naive::default();
-        written.changes().for_each(|change| naive.apply(change));
-        for subject in OBJECTS.into_iter().chain(GROUPS) {
-            let check = Check::new(subject, ACTIONS[0]).on(GROUPS[0]);
-            assert_eq!(
-                answer(written.policy(), check),
-                naive.check(check.subject, check.action, check.resource)
-            );
+    }
+}
+
+/// More groups than there are marks, so that unrelated ones share them.
+#[test]
+fn names_in_many_groups_agree_with_the_naive_evaluator() {
+    let group = |number: usize| format!("g{number}");
+    for (seed, strategy) in (0..).zip(STRATEGIES) {
+        let (mut random, mut follower) = (fastrand::Rng::with_seed(seed), Follower::default());
+        let mut pick = || group(random.usize(..30) + 4096 * random.usize(..2));
+        let declare = |number: usize| {
+            let parent = (3..30).contains(&(number % 4096)).then(|| group(number - number % 4096 * 2 / 3));
+            Entity::group(Kind::Subject, group(number)).in_groups(parent).into()
+        };
+        follower.write((0..30).map(declare).collect());
+        // These only use up ids, and would slow the naive evaluator down.
+        let padded = follower.policy.write((30..4096).map(declare), &WriteOptions::default());
+        follower.policy = padded.unwrap().policy().clone();
+        let mut mutations: Vec<Mutation> = (4096..4126).map(declare).collect();
+        mutations
+            .extend([SettingsUpdate::default().strategy(strategy).into(), Entity::action("read").into()]);
+        let subjects: Vec<String> = (0..60).map(|count| format!("in{count}")).collect();
+        for (count, subject) in subjects.iter().enumerate() {
+            mutations.push(Entity::subject(subject).in_groups((0..count).map(|_| pick())).into());
         }
+        for number in 0..12 {
+            let rule = if number % 3 == 0 { Rule::deny } else { Rule::allow };
+            mutations.push(rule(format!("r{number}"), ["read"], [pick()]).into());
+        }
+        follower.write(mutations);
+        // Often enough for the marks' stamp to come round.
+        subjects
+            .iter()
+            .cycle()
+            .take(300)
+            .for_each(|name| follower.assert_agrees(Check::new(&**name, "read")));
+    }
+}
+
+/// A policy, and the naive evaluator that follows it.
+#[derive(Default)]
+struct Follower {
+    policy: Policy,
+    naive: Naive,
+}
+
+impl Follower {
+    fn write(&mut self, mutations: Vec<Mutation>) {
+        let written = self.policy.write(mutations, &WriteOptions::default()).unwrap();
+        written.changes().for_each(|change| self.naive.apply(change));
+        self.policy = written.policy().clone();
+    }
+
+    fn assert_agrees(&self, check: Check<'_>) {
+        let expected = self.naive.check(check.subject, check.action, check.resource);
+        assert_eq!(answer(&self.policy, check), expected, "{check:?}");
     }
 }
 
@@ -116,7 +182,7 @@ fn undoing_later_writes_gives_the_same_export() {
         history.push((before.to_yaml(), written.undo().collect()));
         let since = &history[edits.random.usize(..history.len())..];
         let restored =
-            written.policy().restore(since.iter().rev().flat_map(|(_, undo)| undo.clone())).unwrap();
+            written.policy().roll_back(since.iter().rev().flat_map(|(_, undo)| undo.clone())).unwrap();
         assert_eq!(restored.policy().to_yaml(), since[0].0);
     });
 }

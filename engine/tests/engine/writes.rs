@@ -228,7 +228,7 @@ fn a_malformed_check_is_an_error_and_an_unknown_name_is_not() {
     ] {
         assert_eq!(ship.check(check).unwrap_err().faults()[0].field, field);
     }
-    assert_says(&ship.check_batch(&vec![("a", "b").into(); 10_001]).unwrap_err(), "at most 10000 checks");
+    assert_says(&ship.batch_check(&vec![("a", "b").into(); 10_001]).unwrap_err(), "at most 10000 checks");
 }
 
 #[test]
@@ -247,5 +247,21 @@ fn a_rename_tells_of_what_it_cannot_carry_along() {
     ] {
         let rename = Mutation::rename(Key::Entity(kind, from.into()), to);
         assert_eq!(policy.write([rename], &WriteOptions::default()).unwrap().result().warnings, [expected]);
+    }
+}
+
+#[test]
+fn an_edit_that_does_less_or_more_than_it_seems_to_warns() {
+    let before = policy(
+        "{subject_groups: [Staff], subjects: {temp:cy: [Staff]}, resources: [doc],
+          rules: [{id: ban, deny: view, subjects: Staff, when: subject.section == 'temp'}]}",
+    );
+    for (mutation, warning) in [
+        (EditRule::new("ban").add_resources(["doc"]).into(), "no longer answers checks without a resource"),
+        (EditRule::new("ban").remove_subjects(["temp:cy"]).into(), "does not list the subject \"temp:cy\""),
+        (Mutation::rename(Key::Section(Kind::Subject, "temp".into()), "vendor"), "still says \"temp\""),
+    ] {
+        let written = before.write([mutation], &WriteOptions::default()).unwrap();
+        assert_says(&written.result().warnings.join("\n"), warning);
     }
 }

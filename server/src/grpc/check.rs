@@ -75,6 +75,6 @@ fn decide_batch(
         Check::new(check.subject.as_deref(), &check.action).on(check.resource.as_deref()).with(facts.as_ref())
     });
     Ok(v1::BatchCheckResponse {
-        decisions: app.check_batch(caller, view, &checks.collect::<Vec<_>>())?.into_proto(),
+        decisions: app.batch_check(caller, view, &checks.collect::<Vec<_>>())?.into_proto(),
     })
 }

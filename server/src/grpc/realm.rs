@@ -21,10 +21,10 @@ impl RealmService for Service {
         caller.require_scope(Scope::Read)?;
         // A follower takes a realm that is not listed for one that does not exist.
         self.0.confirm_current(&self.0.freshness, || false).await?;
-        let all = self.0.realms.all();
+        let (all, search) = (self.0.realms.all(), request.search.to_lowercase());
         let mut wanted = all.values().filter(|realm| {
             realm.name > request.page_token
-                && realm.name.contains(&request.search)
+                && realm.name.to_ascii_lowercase().contains(&search)
                 && caller.may(Scope::Read, &realm.name)
         });
         let size = if request.page_size == 0 {

@@ -39,6 +39,13 @@ pub(crate) struct Site {
     pub(crate) is_loopback_only: bool,
 }
 
+impl Site {
+    /// As the browser or the gateway sees it, which may be through a proxy.
+    fn is_https(self, headers: &HeaderMap) -> bool {
+        self.is_tls || headers.get("x-forwarded-proto").is_some_and(|scheme| scheme == "https")
+    }
+}
+
 pub(crate) async fn serve(app: Arc<App>, site: Site, listener: Listener) {
     let router = Router::new()
         .route("/healthz", get("ok\n"))
@@ -59,7 +66,7 @@ async fn guard(State(site): State<Site>, request: Request, next: Next) -> Respon
     } else {
         tokio::time::timeout(REQUEST_TIMEOUT, next.run(request))
             .await
-            .unwrap_or_else(|_| StatusCode::REQUEST_TIMEOUT.into_response())
+            .unwrap_or_else(|_| (StatusCode::REQUEST_TIMEOUT, "the request took too long\n").into_response())
     };
     for (name, value) in SAFETY_HEADERS {
         response.headers_mut().entry(name).or_insert(HeaderValue::from_static(value));

@@ -98,6 +98,11 @@ impl Realm {
         }
     }
 
+    /// Empty, and not because someone emptied it.
+    pub(crate) fn is_untouched(&self) -> bool {
+        self.journal().headers().is_empty() && self.state.load().policy.is_empty()
+    }
+
     pub(crate) fn describe(&self) -> gacl_engine::Realm {
         let (journal, state) = (self.journal(), self.state.load());
         let mut realm = gacl_engine::Realm::default();

@@ -121,7 +121,9 @@ fn storage_key(key: &Key) -> Vec<u8> {
         Key::Section(of, name) => ([b's', kind(of)], name.as_bytes()),
         Key::Entity(of, name) => ([b'e', kind(of)], name.as_bytes()),
         Key::Rule(id) => ([b'r', 0], id.as_bytes()),
-        _ => ([b'c', 0], &[][..]),
+        Key::Settings => ([b'c', 0], &[][..]),
+        // A new kind of record must not overwrite another before it has a prefix of its own.
+        _ => return format!("?{key}").into_bytes(),
     };
     if name.len() <= LONGEST_NAME {
         return [&prefix, name].concat();

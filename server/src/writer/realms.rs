@@ -29,8 +29,15 @@ impl Pending<'_> {
     pub(crate) fn rename_realm(&mut self, name: &str, new_name: &str) -> Result<(), Status> {
         let (realm, state) = self.removable(name)?;
         self.require_free(new_name)?;
+        let renamed =
+            self.past_earlier_revisions(new_name, State { policy: state.policy.clone(), tag: state.tag })?;
+        let new_id = random()?;
         self.withdraw(name, &state)?;
-        self.stage_realm(realm.id, new_name, state, realm.journal().clone());
+        if renamed.position() == state.position() {
+            self.stage_realm(realm.id, new_name, state, realm.journal().clone());
+        } else {
+            self.stage_afresh(new_id, new_name, renamed, Some(realm.id));
+        }
         Ok(())
     }
 
@@ -57,9 +64,7 @@ impl Pending<'_> {
             let old = self.realm(&name).ok();
             match &old {
                 Some((_, old)) if old.position() == state.position() => continue,
-                Some((realm, old))
-                    if !replace && (!old.policy.is_empty() || !realm.journal().headers().is_empty()) =>
-                {
+                Some((realm, _)) if !replace && !realm.is_untouched() => {
                     return Err(Status::already_exists(format!(
                         "the realm {name:?} has been written to; restore with replace to overwrite it"
                     )));
@@ -73,11 +78,16 @@ impl Pending<'_> {
             }
         }
         for (id, state, name, old_id) in planned {
-            let records = record_writes(state.policy.records().map(Change::Put)).1.collect();
-            self.erased.extend(old_id);
-            self.stage_realm(id, &name, Arc::new(state), Journal::default()).records = records;
+            self.stage_afresh(id, &name, state, old_id);
         }
         Ok(())
+    }
+
+    /// A realm with this state and no history, in place of the one stored as `old_id`.
+    fn stage_afresh(&mut self, id: u64, name: &str, state: State, old_id: Option<u64>) {
+        let records = record_writes(state.policy.records().map(Change::Put)).1.collect();
+        self.erased.extend(old_id);
+        self.stage_realm(id, name, Arc::new(state), Journal::default()).records = records;
     }
 
     /// Renumbers a state if the name has had its revision already.

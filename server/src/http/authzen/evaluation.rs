@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use tonic::Status;
 
 use super::Call;
-use super::model::{Asked, Parts, Semantic};
+use super::model::{Asked, Options, Parts, Semantic, read};
 use crate::http::Refusal;
 
 /// Defaults let a small request repeat a large context, so the time is bounded as well as the count.
@@ -22,10 +22,13 @@ impl Call {
         self.app.check(&self.caller, &self.view, Check::new(&*subject, &action).on(&*resource).with(&facts))
     }
 
-    fn evaluate_all(&self, evaluations: &[Parts]) -> Result<Value, Status> {
-        let (semantic, since) =
-            (self.body.options.as_ref().and_then(|options| options.evaluations_semantic), Instant::now());
-        let mut replies = Vec::new();
+    fn evaluate_all(&self, evaluations: &[Parts], semantic: Option<Semantic>) -> Result<Value, Status> {
+        for (index, own) in evaluations.iter().enumerate() {
+            if let Some(part) = (Asked { own, defaults: &self.body.parts }).lacking() {
+                return Err(Status::invalid_argument(format!("evaluations[{index}].{part} is required")));
+            }
+        }
+        let (mut replies, since) = (Vec::new(), Instant::now());
         for own in evaluations {
             if since.elapsed() > BATCH_TIME {
                 return Err(Status::invalid_argument(format!(
@@ -64,9 +67,11 @@ pub(super) async fn one(call: Call) -> Result<Json<Value>, Refusal> {
 }
 
 pub(super) async fn many(mut call: Call) -> Result<Json<Value>, Refusal> {
-    let Some(evaluations) = call.body.evaluations.take().filter(|evaluations| !evaluations.is_empty()) else {
+    let evaluations: Vec<Parts> = read("evaluations", call.body.evaluations.take())?;
+    let Options { evaluations_semantic } = read("options", call.body.options.take())?;
+    if evaluations.is_empty() {
         return one(call).await;
-    };
+    }
     if evaluations.len() > limits::BATCH_CHECKS {
         return Err(Status::invalid_argument(format!(
             "a request may have at most {} evaluations",
@@ -74,5 +79,5 @@ pub(super) async fn many(mut call: Call) -> Result<Json<Value>, Refusal> {
         ))
         .into());
     }
-    Ok(Json(call.app.clone().slowly(move || call.evaluate_all(&evaluations)).await?))
+    Ok(Json(call.app.clone().slowly(move || call.evaluate_all(&evaluations, evaluations_semantic)).await?))
 }

@@ -7,7 +7,7 @@ mod search;
 
 use std::sync::Arc;
 
-use axum::extract::{FromRequest, FromRequestParts, Path, Request};
+use axum::extract::{DefaultBodyLimit, FromRequest, FromRequestParts, Path, Request};
 use axum::middleware::{self, Next};
 use axum::response::Response;
 use axum::routing::{get, post};
@@ -35,6 +35,7 @@ pub(super) fn routes() -> Router<Arc<App>> {
         .nest("/realms/{realm}/access/v1", api)
         .route("/.well-known/authzen-configuration", get(metadata))
         .route("/.well-known/authzen-configuration/realms/{realm}", get(metadata))
+        .layer(DefaultBodyLimit::max(4 << 20))
         .layer(middleware::from_fn(echo_request_id))
 }
 
@@ -79,10 +80,13 @@ async fn metadata(
 ) -> Result<Json<Value>, Refusal> {
     let host: http::uri::Authority =
         host(&headers).parse().map_err(|_| Status::invalid_argument("the request has no Host"))?;
-    let is_tls = site.is_tls || headers.get("x-forwarded-proto").is_some_and(|scheme| scheme == "https");
     let path =
         realm.map(|Path(realm)| realm_name(&realm).map(|realm| format!("/realms/{realm}"))).transpose()?;
-    let base = format!("{}://{host}{}", if is_tls { "https" } else { "http" }, path.unwrap_or_default());
+    let base = format!(
+        "{}://{host}{}",
+        if site.is_https(&headers) { "https" } else { "http" },
+        path.unwrap_or_default()
+    );
     Ok(Json(json!({
         "policy_decision_point": base,
         "access_evaluation_endpoint": format!("{base}/access/v1/evaluation"),

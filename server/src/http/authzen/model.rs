@@ -1,16 +1,24 @@
 //! AuthZEN's request bodies. Unknown keys are ignored, as the specification requires.
 
 use gacl_engine::{Attributes, Facts, Name};
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
+use serde_json::Value;
 use tonic::Status;
 
 #[derive(Deserialize)]
 pub(super) struct Body {
     #[serde(flatten)]
     pub(super) parts: Parts,
-    pub(super) evaluations: Option<Vec<Parts>>,
-    pub(super) options: Option<Options>,
-    pub(super) page: Option<Page>,
+    /// Each of these is an unknown key to some endpoint, so it is read only where it is used.
+    pub(super) evaluations: Option<Value>,
+    pub(super) options: Option<Value>,
+    pub(super) page: Option<Value>,
+}
+
+pub(super) fn read<T: DeserializeOwned + Default>(key: &str, value: Option<Value>) -> Result<T, Status> {
+    let read = value.map_or_else(|| Ok(T::default()), serde_json::from_value);
+    read.map_err(|error| Status::invalid_argument(format!("{key}: {error}")))
 }
 
 #[derive(Default, Deserialize, Serialize)]
@@ -34,7 +42,7 @@ struct Action {
     properties: Option<Attributes>,
 }
 
-#[derive(Deserialize)]
+#[derive(Default, Deserialize)]
 pub(super) struct Options {
     pub(super) evaluations_semantic: Option<Semantic>,
 }
@@ -72,6 +80,12 @@ impl<'a> Asked<'a> {
 
     fn action_part(&self) -> Option<&'a Action> {
         self.own.action.as_ref().or(self.defaults.action.as_ref())
+    }
+
+    /// The first of the subject, action and resource that neither the evaluation nor the request has.
+    pub(super) fn lacking(&self) -> Option<&'static str> {
+        let action = self.action_part().is_none().then_some("action");
+        ["subject", "resource"].into_iter().find(|side| self.party(side).is_none()).or(action)
     }
 
     /// A colon in a type would move part of it into the id, and so into another section.

@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 use tonic::Status;
 
 use super::Call;
-use super::model::{Asked, Page};
+use super::model::{Asked, Page, read};
 use crate::http::{Refusal, fingerprint};
 
 pub(super) async fn search(Call { app, view, body, .. }: Call, kind: Kind) -> Result<Json<Value>, Refusal> {
@@ -28,8 +28,11 @@ pub(super) async fn search(Call { app, view, body, .. }: Call, kind: Kind) -> Re
     // A token is tied to its search, since going on with another one would skip results.
     let search_id =
         fingerprint(&(kind, &lookup.subject, &lookup.action, &lookup.resource, &lookup.section, &facts));
-    let Page { token, limit } = body.page.unwrap_or_default();
+    let Page { token, limit } = read("page", body.page)?;
     if let Some(token) = token.filter(|token| !token.is_empty()) {
+        if limit == Some(0) {
+            return Err(Status::invalid_argument("with page.limit 0, a token would never advance").into());
+        }
         let cursor = token
             .strip_prefix(&search_id)
             .ok_or_else(|| Status::invalid_argument("page.token is not from this search"))?;

@@ -82,8 +82,8 @@ pub(super) async fn sign_in_page() -> Rendered {
     Ok(render(&SignIn)?)
 }
 
-fn go_home(site: Site, id: &str, lifetime: Duration) -> Response {
-    let secure = if site.is_tls { "; Secure" } else { "" };
+fn go_home(is_https: bool, id: &str, lifetime: Duration) -> Response {
+    let secure = if is_https { "; Secure" } else { "" };
     let cookie =
         format!("{COOKIE}{id}; Path=/; HttpOnly; SameSite=Strict; Max-Age={}{secure}", lifetime.as_secs());
     ([(header::SET_COOKIE, cookie)], Json(serde_json::json!({"location": "/"}))).into_response()
@@ -103,7 +103,7 @@ pub(super) async fn sign_in(
     let mut sessions = lock(&sessions.0);
     sessions.truncate(MOST_SESSIONS - 1);
     sessions.push_front((id.clone(), Instant::now(), caller));
-    Ok(go_home(site, &id, LIFETIME))
+    Ok(go_home(site.is_https(&headers), &id, LIFETIME))
 }
 
 pub(super) async fn sign_out(
@@ -113,5 +113,5 @@ pub(super) async fn sign_out(
 ) -> Result<Response, Refusal> {
     require_own_page(&headers)?;
     lock(&sessions.0).retain(|(id, ..)| !bool::from(id.as_bytes().ct_eq(session_id(&headers))));
-    Ok(go_home(site, "", Duration::ZERO))
+    Ok(go_home(site.is_https(&headers), "", Duration::ZERO))
 }

@@ -41,7 +41,7 @@ pub(super) async fn submit(frame: Result<Frame, ErrorPage>, request: Request) ->
     let form = if has_file { frame.query.clone() } else { Fields::decode(&body) };
     let outcome = match form.text("op") {
         "add-realm" | "rename-realm" | "delete-realm" => change_realm(&frame, &form).await,
-        "import" => import(&frame, &form, body).await,
+        "apply" => apply(&frame, &form, body).await,
         _ => write(&frame, &form, edits::plan(&frame, &form)?).await,
     };
     Ok(outcome.map_err(|status| match gacl_proto::from_status(&status) {
@@ -100,13 +100,13 @@ async fn write(
     Ok(Json(json!({"location": location, "notice": notice, "warnings": warnings})).into_response())
 }
 
-async fn import(frame: &Frame, form: &Fields, bytes: axum::body::Bytes) -> Result<Response, Status> {
+async fn apply(frame: &Frame, form: &Fields, bytes: axum::body::Bytes) -> Result<Response, Status> {
     let file = frame.app.slowly(move || PolicyFile::parse(bytes).map_err(with_lines)).await?;
     let document = file.document().clone().prune(form.is_on("prune")).allow_wipe(form.is_on("allow_wipe"));
     let planned = Planned {
         edit: Edit::Apply(document),
         location: Some(frame.url("tree")),
-        message: "imported a policy file".to_owned(),
+        message: "applied a policy file".to_owned(),
     };
     write(frame, form, planned).await.map_err(|status| {
         gacl_proto::from_status(&status).map_or(status, |error| with_lines(file.locate(error)))
