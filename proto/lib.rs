@@ -30,7 +30,14 @@ pub const DEFAULT_REALM: &str = "default";
 pub fn in_parts<M: prost::Message>(
     messages: impl IntoIterator<Item = M>,
 ) -> impl Iterator<Item = (Vec<M>, bool)> {
-    const PART_BYTES: usize = 256 * 1024;
+    in_parts_of(256 * 1024, messages)
+}
+
+/// As [`in_parts`], with parts of at most `most_bytes`.
+pub fn in_parts_of<M: prost::Message>(
+    most_bytes: usize,
+    messages: impl IntoIterator<Item = M>,
+) -> impl Iterator<Item = (Vec<M>, bool)> {
     let mut messages = messages.into_iter().map(|message| (message.encoded_len() + 4, message)).peekable();
     let mut is_done = false;
     std::iter::from_fn(move || {
@@ -38,7 +45,7 @@ pub fn in_parts<M: prost::Message>(
             return None;
         }
         let (mut part, mut bytes) = (Vec::new(), 0);
-        while let Some((len, message)) = messages.next_if(|(len, _)| bytes == 0 || bytes + len <= PART_BYTES)
+        while let Some((len, message)) = messages.next_if(|(len, _)| bytes == 0 || bytes + len <= most_bytes)
         {
             bytes += len;
             part.push(message);

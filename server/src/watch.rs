@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use gacl_engine::{Change, Timestamp};
 use gacl_proto::v1::{self, Position, WatchEvent, WatchResponse};
-use gacl_proto::{FEATURE_LEVEL, IntoProto, in_parts};
+use gacl_proto::{FEATURE_LEVEL, IntoProto, in_parts_of};
 use tonic::Status;
 
 use crate::app::App;
@@ -16,6 +16,9 @@ use crate::grpc::Outlet;
 use crate::lock;
 use crate::realm::{Next, Realm, Recent};
 use crate::store::decode_changes;
+
+/// Decoded, a part is ten times as large, and should still fit the processor's cache.
+const PART_BYTES: usize = 16 * 1024;
 
 /// A connected watcher, for the console and the metrics.
 pub(crate) struct Watcher {
@@ -165,7 +168,7 @@ impl Feed {
         changes: impl Iterator<Item = v1::Change>,
         fresh_at: Option<Instant>,
     ) -> Result<(), Status> {
-        for (part, (changes, is_last)) in (0..).zip(in_parts(changes)) {
+        for (part, (changes, is_last)) in (0..).zip(in_parts_of(PART_BYTES, changes)) {
             let now = Instant::now();
             let message = WatchResponse {
                 feature_level: FEATURE_LEVEL,

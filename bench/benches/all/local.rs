@@ -159,8 +159,9 @@ pub async fn run(company: &Company, with_peers: bool, with_scale: bool) -> Resul
             large_probe.sync_seconds / probe.sync_seconds,
             11.0,
         );
-        let [small, large] = [(replica, company), (&large_replica, &large)]
-            .map(|(replica, company)| Ok::<_, anyhow::Error>((replica.policy()?, small_changes(company))));
+        let [small, large] = [(replica, company), (&large_replica, &large)].map(|(replica, company)| {
+            Ok::<_, anyhow::Error>((replica.policy()?, small_changes(company, 4000)))
+        });
         let (small, large) = (small?, large?);
         let seconds = race(ROUNDS, &[&|| apply_each(&small.0, &small.1), &|| apply_each(&large.0, &large.1)]);
         let [before, after] = [0, 1].map(|index| time(seconds[index] / small.1.len() as f64));
@@ -170,7 +171,7 @@ pub async fn run(company: &Company, with_peers: bool, with_scale: bool) -> Resul
 }
 
 /// By turns, a subject moves to another group, and a rule is added.
-fn small_changes(company: &Company) -> Vec<Record> {
+fn small_changes(company: &Company, count: usize) -> Vec<Record> {
     let mut random = fastrand::Rng::with_seed(1);
     let change = |number: usize| {
         let [team, folder] =
@@ -186,7 +187,7 @@ fn small_changes(company: &Company) -> Vec<Record> {
         rule.sequence = 1_000_000 + number as u64;
         Record::Rule(rule)
     };
-    (0..4000).map(change).collect()
+    (0..count).map(change).collect()
 }
 
 /// As a replica does it: each change is a revision, and the one before is freed.
@@ -210,7 +211,8 @@ async fn under_change(server: &Server, replica: &Replica, checks: &[Named]) -> R
         (Instant::now(), replica.revision(), quantile(&mut samples, 0.99))
     };
     let quiet = p99().2;
-    let (admin, mut changes) = (server.admin("deny-overrides")?, small_changes(&Company::new(1)).into_iter());
+    let (admin, mut changes) =
+        (server.admin("deny-overrides")?, small_changes(&Company::new(1), 60_000).into_iter());
     let (since, first_revision) = (Instant::now(), replica.revision());
     let writer = tokio::spawn(async move {
         let (mut ticks, mut writes) =
