@@ -53,9 +53,9 @@ pub async fn run(company: &Company, with_peers: bool, with_scale: bool) -> Resul
     let as_checks: Vec<Check<'_>> = checks.iter().map(|[s, a, r]| Check::new(&**s, a).on(&**r)).collect();
     let by_strategy = |index: usize| check_all(&replicas[index], &checks);
     let in_batches = || as_checks.chunks(100).for_each(|batch| _ = black_box(replica.batch_check(batch)));
-    let on_two_threads = || {
+    let on_two_threads = |work: &(dyn Fn(&[Named]) + Sync)| {
         std::thread::scope(|scope| {
-            checks.chunks(checks.len() / 2).for_each(|half| _ = scope.spawn(|| check_all(replica, half)))
+            checks.chunks(checks.len() / 2).for_each(|half| _ = scope.spawn(|| work(half)))
         })
     };
     let seconds = race(
@@ -67,7 +67,8 @@ pub async fn run(company: &Company, with_peers: bool, with_scale: bool) -> Resul
             &|| by_strategy(2),
             &|| by_strategy(3),
             &in_batches,
-            &on_two_threads,
+            &|| on_two_threads(&|half| check_all(replica, half)),
+            &|| on_two_threads(&look_up),
         ],
     );
     let each: Vec<f64> = seconds.iter().map(|seconds| seconds / checks.len() as f64).collect();
@@ -101,6 +102,7 @@ pub async fn run(company: &Company, with_peers: bool, with_scale: bool) -> Resul
         each[1] / each[6],
         1.8,
     );
+    row("the same for the baseline", format!("{} ×", digits(each[0] / each[7])));
     let (quiet, busy, rate) = under_change(&server, replica, &checks).await?;
     at_most(
         &format!("p99 with {rate:.0} changes a second, to the quiet p99"),

@@ -7,22 +7,23 @@ use crate::index::{EVERYTHING, Id, NO_RESOURCE, SOME_DENY, Side};
 use crate::{Kind, name};
 
 /// Ids are small numbers, and those of groups lie together, so their low bits serve as a hash.
-const MARKS: usize = 4096;
-const MOST_SCANNED: usize = 32;
+const SLOTS: usize = 2048;
 
-/// An ordered set of places. Marks rule most others out at once; long lists also get a map.
+/// An ordered set of places.
 pub(crate) struct Places {
     ids: Vec<Id>,
-    /// Only a mark that equals `stamp` counts, so clearing need not visit them.
-    marks: [u8; MARKS],
-    stamp: u8,
-    positions: HashMap<Id, u32>,
+    /// `base` plus the position of the first id with these low bits. Anything less is left from an
+    /// earlier use, so clearing only has to raise `base`.
+    slots: [u32; SLOTS],
+    base: u32,
+    /// The positions of the ids whose slot was taken.
+    collided: HashMap<Id, usize>,
 }
 
 impl Default for Places {
     fn default() -> Self {
-        let positions = HashMap::with_capacity_and_hasher(256, Default::default());
-        Self { ids: Vec::with_capacity(256), marks: [0; MARKS], stamp: 1, positions }
+        let collided = HashMap::with_capacity_and_hasher(32, Default::default());
+        Self { ids: Vec::with_capacity(256), slots: [0; SLOTS], base: 1, collided }
     }
 }
 
@@ -34,81 +35,62 @@ impl Places {
 
     #[inline(always)]
     pub(crate) fn clear(&mut self) {
-        if self.ids.len() > MOST_SCANNED || self.stamp == u8::MAX {
+        self.base += self.ids.len() as u32;
+        self.ids.clear();
+        if self.base > u32::MAX / 2 || !self.collided.is_empty() {
             self.wipe();
         }
-        self.ids.clear();
-        self.stamp += 1;
     }
 
     #[cold]
     fn wipe(&mut self) {
-        self.positions.clear();
-        (self.marks, self.stamp) = ([0; MARKS], 0);
+        self.collided.clear();
+        if self.base > u32::MAX / 2 {
+            (self.slots, self.base) = ([0; SLOTS], 1);
+        }
     }
 
     #[inline(always)]
-    fn may_contain(&self, id: Id) -> bool {
-        self.marks[id as usize % MARKS] == self.stamp
+    fn is_taken(&self, id: Id) -> bool {
+        self.slots[id as usize % SLOTS] >= self.base
     }
 
     #[inline(always)]
     pub(crate) fn contains(&self, id: Id) -> bool {
-        self.may_contain(id) && self.position(id).is_some()
+        self.position(id).is_some()
     }
 
     #[inline(always)]
     pub(crate) fn position(&self, id: Id) -> Option<usize> {
-        if self.ids.len() <= MOST_SCANNED {
-            self.ids.iter().position(|other| *other == id)
-        } else {
-            self.mapped_position(id)
-        }
+        let position = self.slots[id as usize % SLOTS].checked_sub(self.base)? as usize;
+        if self.ids.get(position) == Some(&id) { Some(position) } else { self.collided_position(id) }
     }
 
-    #[inline(never)]
-    fn mapped_position(&self, id: Id) -> Option<usize> {
-        self.positions.get(&id).map(|position| *position as usize)
+    #[cold]
+    fn collided_position(&self, id: Id) -> Option<usize> {
+        self.collided.get(&id).copied()
     }
 
     #[inline(always)]
     pub(crate) fn add(&mut self, id: Id) {
-        if !self.contains(id) {
-            self.marks[id as usize % MARKS] = self.stamp;
+        if !self.is_taken(id) {
+            self.slots[id as usize % SLOTS] = self.base + self.ids.len() as u32;
             self.ids.push(id);
-            if self.ids.len() > MOST_SCANNED {
-                self.map_new_positions();
-            }
+        } else if !self.contains(id) {
+            self.add_collided(id);
         }
     }
 
-    #[inline(never)]
-    fn map_new_positions(&mut self) {
-        for position in self.positions.len()..self.ids.len() {
-            self.positions.insert(self.ids[position], position as u32);
-        }
+    #[cold]
+    fn add_collided(&mut self, id: Id) {
+        self.collided.insert(id, self.ids.len());
+        self.ids.push(id);
     }
 
-    #[inline(never)]
-    pub(crate) fn add_all(&mut self, ids: &[Id]) {
-        ids.iter().for_each(|id| self.add(*id));
-    }
-
-    /// A short lineage that is all new is copied whole, without a loop.
     #[inline(always)]
-    fn add_lineage(&mut self, side: &Side, group: Id) {
-        let (lineage, held) = (side.lineage(group), self.ids.len());
-        match lineage.padded() {
-            Some(padded)
-                if held == 0
-                    || (held + padded.len() <= MOST_SCANNED
-                        && !padded.iter().any(|id| self.may_contain(*id))) =>
-            {
-                padded.iter().for_each(|id| self.marks[*id as usize % MARKS] = self.stamp);
-                self.ids.extend_from_slice(padded);
-                self.ids.truncate(held + lineage.len());
-            }
-            _ => self.add_all(lineage),
+    pub(crate) fn add_all(&mut self, ids: &[Id]) {
+        for id in ids {
+            self.add(*id);
         }
     }
 
@@ -124,11 +106,11 @@ impl Places {
                     self.add(entry.id());
                 }
                 for group in side.direct_groups(entry).iter().rev() {
-                    self.add_lineage(side, *group);
+                    self.add_all(side.lineage(*group));
                 }
             }
-            (None, Form::Absent) if side.kind == Kind::Resource => self.add_all(&[NO_RESOURCE]),
-            (None, Form::EveryAction) => self.add_all(&[SOME_DENY]),
+            (None, Form::Absent) if side.kind == Kind::Resource => self.add(NO_RESOURCE),
+            (None, Form::EveryAction) => self.add(SOME_DENY),
             (None, _) => {}
         }
         if !joined.is_empty() || !side.wildcards.is_empty() || side.everything_is_listed {
@@ -149,5 +131,29 @@ impl Places {
         if side.everything_is_listed {
             self.add(EVERYTHING);
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn it_agrees_with_a_list_through_collisions_and_a_base_that_comes_round() {
+        let (mut random, mut places) = (fastrand::Rng::with_seed(4), Places::default());
+        places.base = u32::MAX / 2 - 500;
+        let pool: Vec<Id> = (0..30).map(|number| number % 10 + number / 10 * SLOTS as u32).collect();
+        for _ in 0..200 {
+            let mut list = Vec::new();
+            places.clear();
+            for _ in 0..random.usize(..20) {
+                let id = pool[random.usize(..pool.len())];
+                places.add(id);
+                list.extend((!list.contains(&id)).then_some(id));
+            }
+            assert_eq!(places.ids(), list);
+            assert!(pool.iter().all(|id| places.position(*id) == list.iter().position(|held| held == id)));
+        }
+        assert!(places.base < 5000);
     }
 }

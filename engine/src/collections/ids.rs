@@ -16,17 +16,6 @@ impl<const N: usize> Default for Ids<N> {
     }
 }
 
-impl<const N: usize> Ids<N> {
-    /// A short list, with its last id repeated to fill the array.
-    #[inline]
-    pub(crate) fn padded(&self) -> Option<&[u32; N]> {
-        match self {
-            Self::Inline(_, ids) => Some(ids),
-            Self::Shared(_) => None,
-        }
-    }
-}
-
 impl<const N: usize> Deref for Ids<N> {
     type Target = [u32];
 
@@ -46,7 +35,7 @@ impl<const N: usize> FromIterator<u32> for Ids<N> {
         for len in 0..=N {
             match ids.next() {
                 None => return Self::Inline(len as u8, inline),
-                Some(id) if len < N => inline[len..].fill(id),
+                Some(id) if len < N => inline[len] = id,
                 Some(id) => {
                     return Self::Shared(Arc::new(inline.into_iter().chain([id]).chain(ids).collect()));
                 }

@@ -20,7 +20,7 @@ pub(super) struct Lineage {
 impl Side {
     /// A group and its ancestors, in `zend` order. Empty for any other place.
     #[inline]
-    pub(crate) fn lineage(&self, group: Id) -> &Ids<5> {
+    pub(crate) fn lineage(&self, group: Id) -> &[Id] {
         &self.lineages[group].places
     }
 
@@ -61,7 +61,7 @@ impl Side {
         if self.is_group(group) {
             let parents = &self.nodes[group].groups;
             let mut seen = HashSet::default();
-            let above = parents.iter().rev().flat_map(|parent| self.lineage(*parent).iter()).copied();
+            let above = parents.iter().rev().flat_map(|parent| self.lineage(*parent)).copied();
             places = [group]
                 .into_iter()
                 .chain(above.filter(|id| parents.len() == 1 || seen.insert(*id)))

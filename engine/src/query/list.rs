@@ -322,9 +322,10 @@ fn related(side: &Side, query: &EntityQuery) -> Result<Option<HashSet<Id>>, Erro
     }
     if let Some(member) = &query.groups_of {
         let direct = side.nodes[declared(side, member).within("groups_of")?].groups.iter();
-        let groups = direct.flat_map(|group| {
-            if query.any_depth { &side.lineage(*group)[..] } else { std::slice::from_ref(group) }
-        });
+        let groups =
+            direct.flat_map(
+                |group| if query.any_depth { side.lineage(*group) } else { std::slice::from_ref(group) },
+            );
         related = Some(
             groups
                 .copied()

@@ -88,8 +88,7 @@ impl Written {
             for policy in policies {
                 let side = &policy.sides[kind];
                 let Some(id) = side.id(name) else { continue };
-                let places =
-                    side.nodes[id].groups.iter().flat_map(|group| side.lineage(*group).iter()).chain([&id]);
+                let places = side.nodes[id].groups.iter().flat_map(|group| side.lineage(*group)).chain([&id]);
                 for rule in places.flat_map(|place| side.listed.values_of(*place)) {
                     regions.insert(Region::of_rule(policy, rule).with(kind, name.clone()));
                     if regions.len() > MOST_REGIONS {

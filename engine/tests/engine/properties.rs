@@ -118,7 +118,7 @@ fn crowded_shelves_agree_with_the_naive_evaluator() {
     }
 }
 
-/// More groups than there are marks, so that unrelated ones share them.
+/// Groups whose ids are far apart, so that their low bits collide.
 #[test]
 fn names_in_many_groups_agree_with_the_naive_evaluator() {
     let group = |number: usize| format!("g{number}");
@@ -145,12 +145,7 @@ fn names_in_many_groups_agree_with_the_naive_evaluator() {
             mutations.push(rule(format!("r{number}"), ["read"], [pick()]).into());
         }
         follower.write(mutations);
-        // Often enough for the marks' stamp to come round.
-        subjects
-            .iter()
-            .cycle()
-            .take(300)
-            .for_each(|name| follower.assert_agrees(Check::new(&**name, "read")));
+        subjects.iter().for_each(|name| follower.assert_agrees(Check::new(&**name, "read")));
     }
 }
 
