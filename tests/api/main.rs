@@ -18,6 +18,7 @@ mod support {
 mod access;
 mod answers;
 mod authzen;
+mod bad_update;
 mod console;
 mod followers;
 mod guard;

@@ -1,4 +1,6 @@
 //! Deciding a check: resolve its names, gather their places, find the matches, and let the strategy pick.
+//!
+//! The common path is forced inline, and the rare ones are kept out of line to keep it short.
 
 mod guards;
 mod matches;

@@ -1,8 +1,8 @@
 //! Random sequences of writes, with every answer held against the naive evaluator.
 
 use gacl_engine::{
-    Change, Check, Delete, Entity, Key, Kind, Mutation, Policy, Record, Rule, SettingsUpdate, Strategy,
-    WriteOptions, Written,
+    Change, Check, Delete, Entity, EntityQuery, Key, Kind, Mutation, Policy, Record, Rule, SettingsUpdate,
+    Strategy, WriteOptions, Written,
 };
 
 use crate::agreement;
@@ -72,6 +72,12 @@ fn the_writer_and_a_replica_agree_with_the_naive_evaluator() {
         }
         replica = draft.finish(written.policy().revision()).unwrap();
         assert!(replica.records().eq(written.policy().records()));
+        for (kind, group) in [(Kind::Subject, edits.pick(&GROUPS)), (Kind::Resource, edits.pick(&GROUPS))] {
+            let members =
+                replica.list_entities(&EntityQuery::new(kind).members_of(group)).unwrap_or_default();
+            let is_member = |record: &Record| matches!(record, Record::Entity(it) if it.kind == kind && it.groups.contains(&group.into()));
+            assert!(members.items.into_iter().map(Record::Entity).eq(replica.records().filter(is_member)));
+        }
 
         let checks: Vec<Check<'_>> = (0..40).map(|_| random_check(edits, &replica)).collect();
         for (check, in_batch) in checks.iter().zip(replica.batch_check(&checks).unwrap()) {
