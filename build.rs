@@ -11,6 +11,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     let files = ["admin", "check", "read", "realm", "watch"].map(|name| format!("gacl/v1/{name}.proto"));
     let descriptors = protox::compile(files, ["proto"])?;
     fs::write(PathBuf::from(env::var("OUT_DIR")?).join("descriptors.bin"), descriptors.encode_to_vec())?;
-    tonic_prost_build::configure().compile_fds(descriptors)?;
+    // Ordered maps encode the same each time, which the digest of a repeated request relies on.
+    tonic_prost_build::configure().btree_map(".").compile_fds(descriptors)?;
     Ok(())
 }

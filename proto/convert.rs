@@ -1,5 +1,6 @@
 //! How the engine's field types travel.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use gacl_engine::{Attributes, Error, ErrorKind, Name, Timestamp};
@@ -84,6 +85,13 @@ impl<P, T: FromProto<P>> FromProto<Vec<P>> for Vec<T> {
 pair!(Option<Timestamp>, Option<prost_types::Timestamp>, |time| time.map(send_time), |time| time
     .map(receive_time)
     .transpose()?);
+
+pair!(
+    BTreeMap<Name, Timestamp>,
+    BTreeMap<String, prost_types::Timestamp>,
+    |times| times.into_iter().map(|(name, time)| (name.into_proto(), send_time(time))).collect(),
+    |times| times.into_iter().map(|(name, time)| Ok((name.into(), receive_time(time)?))).collect::<Result<_, Error>>()?
+);
 
 fn send_time(time: Timestamp) -> prost_types::Timestamp {
     prost_types::Timestamp { seconds: time.as_second(), nanos: time.subsec_nanosecond() }.normalized()

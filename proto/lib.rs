@@ -17,9 +17,9 @@ pub mod v1 {
 /// The encoded `FileDescriptorSet` of `gacl.v1` and its imports.
 pub const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descriptors.bin"));
 
-/// What this build understands of policies. It rises with each field that can restrict a rule; a
-/// stream must then state the level of its policy instead, or it would stop every older replica.
-pub const FEATURE_LEVEL: u32 = 1;
+/// What this build understands of policies. A stream states the level of its policy instead, and a
+/// write that of its content, so that older programs go on until something new is used.
+pub const FEATURE_LEVEL: u32 = 2;
 
 /// The realm that an empty name means.
 pub const DEFAULT_REALM: &str = "default";

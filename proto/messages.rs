@@ -3,7 +3,7 @@
 use gacl_engine::*;
 
 use crate::convert::{invalid, pair, required};
-use crate::{FromProto, IntoProto, v1};
+use crate::{FEATURE_LEVEL, FromProto, IntoProto, v1};
 
 /// `$unspecified` is what the zero value means, if anything, and `$unknown` what a newer one does.
 macro_rules! enumeration {
@@ -78,25 +78,25 @@ macro_rules! requests {
 }
 
 messages! {
-    Entity { kind, name, is_group, groups, label, order, hidden, attributes, when }
+    Entity { kind, name, is_group, groups, label, order, hidden, attributes, when, includes, managers, expiries }
     Section { kind, name, label, order, hidden, actions, owner_actions }
     Rule { id, effect, actions, subjects, resources, value, note, section, enabled, via, when, expires, sequence }
     Settings { strategy, guest, refuse_conflicts, grant_restriction }
     SettingsUpdate { strategy, guest, refuse_conflicts, grant_restriction }
-    Facts { context, subject_attributes, resource_attributes }
+    Facts { context, subject_attributes, resource_attributes, subject_groups, resource_groups }
     Decision { allowed, rule, value, conflict, revision, condition_error }
     PutEntity { entity, mode, owner }
     PutSection { section, mode }
     PutRule { rule, mode }
     Delete { key, cascade, if_exists }
     Rename { key, new_name }
-    Membership { kind, member, group }
+    Membership { kind, member, group, expires }
     Move { kind, name, groups }
     EditRule { id, add_subjects, remove_subjects, add_actions, remove_actions, add_resources, remove_resources, enabled }
-    Grant { subject, resource, actions, expression }
+    Grant { subject, resource, actions, expression, deny, expires }
     WriteResult { revision, change_count, deleted, deleted_count, warnings, conflicts, diff, replayed }
     Explanation { decision, strategy, summary, candidates, omitted }
-    Candidate { rule, outcome, reason, subject_path, resource_path }
+    Candidate { rule, outcome, reason, subject_path, resource_path, role_path }
     NameSet { names, count, includes_none }
     Conflicts { conflicts, is_complete }
     Conflict { subjects, action, resources, allowing, denying, winner, allowed, remedies }
@@ -109,13 +109,16 @@ messages! {
 }
 
 fields!(WriteOptions, WriteOptions {
-    expected_revision, create_missing, dry_run, message, request_id, acting_as, skip_conflicts; ..Default::default()
+    expected_revision, create_missing, dry_run, message, request_id, acting_as, skip_conflicts;
+    ..v1::WriteOptions { known_level: FEATURE_LEVEL, ..Default::default() }
 });
 nests!(WriteOptions);
-fields!(LookupPage, LookupResponse { names, next_page_token, wildcards, revision });
+fields!(LookupPage, LookupResponse { names, next_page_token, wildcards, revision;
+    ..v1::LookupResponse { feature_level: FEATURE_LEVEL, ..Default::default() }
+});
 
 requests! {
-    Lookup as LookupRequest { kind, subject, action, resource, facts, section, page_size, page_token }
+    Lookup as LookupRequest { kind, subject, action, resource, facts, section, include_groups, page_size, page_token }
     Lookup as FilterRequest { kind, subject, action, resource, facts }
     EntityQuery as ListEntitiesRequest {
         kind, is_group, section, search, members_of, groups_of, any_depth, ungrouped, include_hidden, by_display_order,
@@ -131,11 +134,11 @@ requests! {
     PutRule as PutRuleRequest { rule, mode }
     Delete as DeleteRequest { key, cascade, if_exists }
     Rename as RenameRequest { key, new_name }
-    Membership as JoinRequest { kind, member, group }
+    Membership as JoinRequest { kind, member, group, expires }
     Membership as LeaveRequest { kind, member, group }
     Move as MoveRequest { kind, name, groups }
-    Grant as GrantRequest { subject, resource, actions, expression }
-    Grant as RevokeRequest { subject, resource, actions, expression }
+    Grant as GrantRequest { subject, resource, actions, expression, deny, expires }
+    Grant as RevokeRequest { subject, resource, actions, expression, deny }
 }
 
 macro_rules! pages {

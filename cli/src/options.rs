@@ -142,6 +142,12 @@ pub struct Asking {
     /// Laid over the resource's stored attributes
     #[arg(long, value_name = "JSON", value_parser = attributes)]
     resource_attributes: Option<Attributes>,
+    /// A group that the subject is in for this check; repeat for several
+    #[arg(long = "subject-group", alias = "subject-groups", value_name = "GROUP")]
+    subject_groups: Vec<String>,
+    /// A group that the resource is in for this check; repeat for several
+    #[arg(long = "resource-group", alias = "resource-groups", value_name = "GROUP")]
+    resource_groups: Vec<String>,
     /// Answer from this revision or a later one
     #[arg(
         long,
@@ -155,16 +161,22 @@ pub struct Asking {
 
 impl Asking {
     pub fn facts(&self) -> Option<Facts> {
-        facts([&self.context, &self.subject_attributes, &self.resource_attributes].map(Clone::clone))
+        facts(
+            [&self.context, &self.subject_attributes, &self.resource_attributes].map(Clone::clone),
+            [&self.subject_groups, &self.resource_groups],
+        )
     }
 }
 
-/// From the context, the subject's attributes and the resource's.
-pub fn facts(parts: [Option<Attributes>; 3]) -> Option<Facts> {
-    let mut facts = parts.iter().any(Option::is_some).then(Facts::default)?;
+/// From the context, the subject's attributes and the resource's, and the groups of each.
+pub fn facts(
+    parts: [Option<Attributes>; 3],
+    [subject_groups, resource_groups]: [&[String]; 2],
+) -> Option<Facts> {
+    let mut facts = Facts::default().subject_groups(subject_groups).resource_groups(resource_groups);
     [facts.context, facts.subject_attributes, facts.resource_attributes] =
         parts.map(Option::unwrap_or_default);
-    Some(facts)
+    Some(facts).filter(|facts| *facts != Facts::default())
 }
 
 pub fn attributes(text: &str) -> Result<Attributes, String> {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::task::{Context, Poll};
 
-use gacl_engine::{Document, Mutation, WriteOptions, WriteResult};
+use gacl_engine::{Document, Mutation, Record, WriteOptions, WriteResult};
 use gacl_proto::v1::admin_service_client::AdminServiceClient;
 use gacl_proto::{IntoProto, in_parts, v1};
 use tonic::{Response, Status};
@@ -58,33 +58,47 @@ impl Admin {
         mutations: impl IntoIterator<Item = Mutation>,
         options: WriteOptions,
     ) -> Result<WriteResult, Error> {
-        let mutations = mutations.into_iter().map(IntoProto::<v1::Mutation>::into_proto);
+        let mut level = 1;
+        let mutations = mutations
+            .into_iter()
+            .inspect(|it| level = level.max(it.feature_level()))
+            .map(IntoProto::<v1::Mutation>::into_proto);
         let content = Content::Mutations(in_parts(mutations).collect());
-        self.send(content, options).await
+        self.send(content, level, options).await
     }
 
     /// Makes the realm hold what a document says, as one write.
     pub async fn apply(&self, mut document: Document, options: WriteOptions) -> Result<WriteResult, Error> {
+        let level = document.records.iter().map(Record::feature_level).max().unwrap_or(1);
         let records = std::mem::take(&mut document.records).into_iter();
         let parts = in_parts(records.map(IntoProto::<v1::Record>::into_proto)).collect();
         let head =
             v1::ApplyRequest { settings: document.settings.clone().into_proto(), ..document.into_proto() };
-        self.send(Content::Document(head.into(), parts), options).await
+        self.send(Content::Document(head.into(), parts), level, options).await
     }
 
     /// Restores an earlier revision's policy as a new revision.
     pub async fn rollback(&self, revision: u64, options: WriteOptions) -> Result<WriteResult, Error> {
-        self.send(Content::Rollback(revision), options).await
+        self.send(Content::Rollback(revision), 1, options).await
     }
 
-    async fn send(&self, content: Content, mut options: WriteOptions) -> Result<WriteResult, Error> {
+    /// A server below the content's feature level refuses it.
+    async fn send(
+        &self,
+        content: Content,
+        feature_level: u32,
+        mut options: WriteOptions,
+    ) -> Result<WriteResult, Error> {
         if options.request_id.is_empty() {
             options.request_id = unique_id();
         }
         let is_in_doubt = &AtomicBool::new(false);
         let attempt = |transport| {
-            let reply =
-                content.clone().send(transport, self.connection.realm(), options.clone().into_proto());
+            let reply = content.clone().send(
+                transport,
+                self.connection.realm(),
+                Some(v1::WriteOptions { feature_level, ..options.clone().into_proto() }),
+            );
             async move {
                 let note_doubt =
                     |status: &Status| _ = is_in_doubt.fetch_or(may_have_landed(status), Ordering::Relaxed);

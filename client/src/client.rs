@@ -1,7 +1,7 @@
 //! Checks and reads that the server answers.
 
 use gacl_engine::{
-    Change, Check, Conflicts, Decision, Diff, Entity, EntityQuery, Explanation, Key, Kind, Lookup,
+    Change, Check, Conflicts, Decision, Diff, Entity, EntityQuery, Explanation, Facts, Key, Kind, Lookup,
     LookupPage, Name, Page, Policy, Record, Revision, Rule, RuleQuery, Section, SectionQuery,
 };
 use gacl_proto::v1::check_service_client::CheckServiceClient;
@@ -75,9 +75,12 @@ impl Client {
 
     /// Decides a check.
     pub async fn check<'a>(&self, check: impl Into<Check<'a>>) -> Result<Decision, Error> {
-        let v1::Check { subject, action, resource, facts } = sendable(check.into())?;
+        let check = check.into();
+        let v1::Check { subject, action, resource, facts } = sendable(check)?;
         let request = v1::CheckRequest { subject, action, resource, facts, ..Default::default() };
-        receive(read!(self, CheckServiceClient.check, CheckRequest, request).decision)
+        let reply = read!(self, CheckServiceClient.check, CheckRequest, request);
+        require_heeded(level_of(&check), reply.feature_level)?;
+        receive(reply.decision)
     }
 
     /// Decides up to 10,000 checks at one revision.
@@ -86,7 +89,9 @@ impl Client {
             sendable(*check).map_err(|error| error.within(format_args!("checks[{index}]")))
         });
         let request = v1::BatchCheckRequest { checks: sent.collect::<Result<_, _>>()?, ..Default::default() };
-        let decisions = read!(self, CheckServiceClient.batch_check, BatchCheckRequest, request).decisions;
+        let v1::BatchCheckResponse { decisions, feature_level } =
+            read!(self, CheckServiceClient.batch_check, BatchCheckRequest, request);
+        require_heeded(checks.iter().map(level_of).max().unwrap_or(1), feature_level)?;
         if decisions.len() != checks.len() {
             return Err(Error::bad_reply("it does not have one decision for each check"));
         }
@@ -95,21 +100,28 @@ impl Client {
 
     /// One page of the declared subjects, resources or actions that are allowed.
     pub async fn lookup(&self, lookup: &Lookup) -> Result<LookupPage, Error> {
-        receive(read!(self, CheckServiceClient.lookup, LookupRequest, lookup.clone().into_proto()))
+        let reply = read!(self, CheckServiceClient.lookup, LookupRequest, lookup.clone().into_proto());
+        require_heeded(lookup.feature_level(), reply.feature_level)?;
+        receive(reply)
     }
 
     /// Those of the given names that are allowed in the lookup's open place.
     pub async fn filter(&self, lookup: &Lookup, names: &[Name]) -> Result<Vec<Name>, Error> {
         let names: Vec<Name> = names.iter().filter(|name| lookup.covers(name)).cloned().collect();
         let request = v1::FilterRequest { names: names.into_proto(), ..lookup.clone().into_proto() };
-        receive(read!(self, CheckServiceClient.filter, FilterRequest, request).names)
+        let reply = read!(self, CheckServiceClient.filter, FilterRequest, request);
+        require_heeded(lookup.facts.as_ref().map_or(1, Facts::feature_level), reply.feature_level)?;
+        receive(reply.names)
     }
 
     /// Decides a check, and says why.
     pub async fn explain<'a>(&self, check: impl Into<Check<'a>>) -> Result<Explanation, Error> {
-        let v1::Check { subject, action, resource, facts } = sendable(check.into())?;
+        let check = check.into();
+        let v1::Check { subject, action, resource, facts } = sendable(check)?;
         let request = v1::ExplainRequest { subject, action, resource, facts, ..Default::default() };
-        receive(read!(self, ReadServiceClient.explain, ExplainRequest, request).explanation)
+        let reply = read!(self, ReadServiceClient.explain, ExplainRequest, request);
+        require_heeded(level_of(&check), reply.feature_level)?;
+        receive(reply.explanation)
     }
 
     /// One record, and the revision that it was read at.
@@ -193,6 +205,22 @@ impl Client {
 fn sendable(check: Check<'_>) -> Result<v1::Check, gacl_engine::Error> {
     check.facts.map_or(Ok(()), |facts| facts.validate()).map_err(|error| error.within("facts"))?;
     Ok(check.into_proto())
+}
+
+fn level_of(check: &Check<'_>) -> u32 {
+    check.facts.map_or(1, Facts::feature_level)
+}
+
+/// An older server drops the fields that it does not know, and so answers another question.
+fn require_heeded(needed: u32, stated: u32) -> Result<(), gacl_engine::Error> {
+    let level = stated.max(1);
+    if needed > level {
+        let message = format!(
+            "passed groups, and groups in a lookup, need feature level {needed}, and this server has {level}; upgrade it"
+        );
+        return Err(gacl_engine::Error::new(gacl_engine::ErrorKind::FailedPrecondition, message));
+    }
+    Ok(())
 }
 
 impl std::fmt::Debug for Client {

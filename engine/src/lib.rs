@@ -22,43 +22,41 @@
 //! ```
 
 #[macro_use]
-mod setters;
-
-mod attributes;
+mod base;
 mod check;
 mod collections;
 mod condition;
-mod draft;
-mod error;
 mod file;
-mod history;
 mod index;
-pub mod limits;
-mod name;
+mod model;
 mod policy;
 mod query;
-mod record;
-mod settings;
+mod scene;
 mod strategy;
-mod words;
 mod write;
 
-pub use attributes::Attributes;
-pub use check::{Check, Decision, Facts};
-pub use draft::Draft;
-pub use error::{Error, ErrorKind, Fault};
+pub use base::error::{Error, ErrorKind, Fault};
+pub use base::limits;
+pub use base::text::printable;
 pub use file::{PolicyFile, PolicyTest, decode_text};
-pub use history::{Realm, Revision};
 pub use jiff::Timestamp;
-pub use name::{Name, printable};
-pub use policy::Policy;
+pub use model::attributes::Attributes;
+pub use model::check::{Check, Decision, Facts};
+pub use model::entity::Entity;
+pub use model::history::{Realm, Revision};
+pub use model::kind::Kind;
+pub use model::mutation::{
+    Cascade, Delete, EditRule, Grant, Membership, Move, Mutation, PutEntity, PutMode, PutRule, PutSection,
+    Rename,
+};
+pub use model::name::Name;
+pub use model::record::{Change, Key, Record};
+pub use model::rule::{Effect, Rule};
+pub use model::section::Section;
+pub use model::settings::{GrantRestriction, Settings, SettingsUpdate, Strategy};
+pub use policy::{Draft, Policy};
 pub use query::{
     AccessChange, Candidate, Conflict, Conflicts, Diff, Effort, EntityQuery, Explanation, Lookup, LookupPage,
     NameSet, Outcome, Page, RecordChange, Remedy, RuleQuery, SectionQuery,
 };
-pub use record::{Change, Effect, Entity, Key, Kind, Record, Rule, Section};
-pub use settings::{GrantRestriction, Settings, SettingsUpdate, Strategy};
-pub use write::{
-    Cascade, Delete, Document, EditRule, Grant, Membership, Move, Mutation, PutEntity, PutMode, PutRule,
-    PutSection, Rename, WriteOptions, WriteResult, Written,
-};
+pub use write::{Document, WriteOptions, WriteResult, Written};

@@ -97,6 +97,7 @@ fn publish(app: &App, name: &str, update: &Update) {
             revision: state.policy.revision(),
             tag: state.tag,
             parent_tag: realm.state.load().tag,
+            feature_level: state.policy.feature_level(),
             ..Header::default()
         };
         realm.publish(

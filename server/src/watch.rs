@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use gacl_engine::{Change, Timestamp};
 use gacl_proto::v1::{self, Position, WatchEvent, WatchResponse};
-use gacl_proto::{FEATURE_LEVEL, IntoProto, in_parts_of};
+use gacl_proto::{IntoProto, in_parts_of};
 use tonic::Status;
 
 use crate::app::App;
@@ -48,6 +48,8 @@ pub(crate) struct Feed {
     outlet: Outlet<WatchResponse>,
     started: Instant,
     position: Option<Position>,
+    /// Of the policy at the position, or of the event being sent.
+    feature_level: u32,
 }
 
 impl Drop for Feed {
@@ -66,7 +68,7 @@ impl Feed {
     ) -> Self {
         let (id, watcher) = (app.watchers.next_id.fetch_add(1, Ordering::Relaxed), Arc::new(watcher));
         lock(&app.watchers.connected).insert(id, watcher.clone());
-        Self { app, id, watcher, outlet, started, position }
+        Self { app, id, watcher, outlet, started, position, feature_level: 1 }
     }
 
     pub(crate) async fn run(mut self, heartbeat: Duration) -> Result<(), Status> {
@@ -90,6 +92,11 @@ impl Feed {
             match realm.next_after(self.position) {
                 Next::Closed => return Ok(()),
                 Next::UpToDate if heartbeat_is_due => {
+                    let state = realm.state.load_full();
+                    if Some(state.position()) == self.position {
+                        self.feature_level = state.policy.feature_level();
+                    }
+
                     self.send(
                         WatchEvent::Heartbeat,
                         self.position.unwrap_or_default(),
@@ -151,6 +158,7 @@ impl Feed {
             return Ok(());
         }
         self.app.metrics.count_snapshot(self.position.is_some());
+        self.feature_level = state.policy.feature_level();
         let puts = state.policy.records().map(|record| Change::Put(record).into_proto());
         self.send(WatchEvent::Snapshot, state.position(), puts, fresh_at).await
     }
@@ -158,6 +166,7 @@ impl Feed {
     async fn send_update(&mut self, recent: &Recent, fresh_at: Option<Instant>) -> Result<(), Status> {
         // An empty change in place of a damaged one makes the watcher refuse the whole revision.
         let changes = decode_changes(recent.changes.clone()).map(Result::unwrap_or_default);
+        self.feature_level = recent.feature_level;
         self.send(WatchEvent::Update, recent.position, changes, fresh_at).await
     }
 
@@ -171,7 +180,7 @@ impl Feed {
         for (part, (changes, is_last)) in (0..).zip(in_parts_of(PART_BYTES, changes)) {
             let now = Instant::now();
             let message = WatchResponse {
-                feature_level: FEATURE_LEVEL,
+                feature_level: self.feature_level,
                 event: event.into(),
                 position: Some(position),
                 changes,

@@ -146,7 +146,7 @@ pub(crate) fn changed_meanwhile(what: &impl std::fmt::Display) -> Status {
 
 fn reply(written: &Written, wants_conflicts: bool) -> WriteResult {
     let mut result = written.result();
-    result.conflicts = wants_conflicts.then(|| written.conflicts(Effort::QUICK));
+    result.conflicts = wants_conflicts.then(|| written.conflicts(Effort::REPLY));
     result
 }
 

@@ -15,41 +15,39 @@ pub struct Company {
     pub checks: Vec<[usize; 3]>,
 }
 
-struct Generator {
-    state: u64,
-    roots: usize,
-}
+pub struct Generator(pub u64);
 
 impl Generator {
-    fn below(&mut self, bound: usize) -> usize {
-        self.state =
-            self.state.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
-        (self.state >> 33) as usize % bound
+    pub fn below(&mut self, bound: usize) -> usize {
+        self.0 = self.0.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
+        (self.0 >> 33) as usize % bound
     }
 
-    fn leaf(&mut self) -> usize {
-        11 * self.roots + self.below(100 * self.roots)
+    fn leaf(&mut self, roots: usize) -> usize {
+        11 * roots + self.below(100 * roots)
     }
 
-    fn group(&mut self) -> usize {
+    fn group(&mut self, roots: usize) -> usize {
         match self.below(3) {
-            0 => self.below(self.roots),
-            1 => self.roots + self.below(10 * self.roots),
-            _ => self.leaf(),
+            0 => self.below(roots),
+            1 => roots + self.below(10 * roots),
+            _ => self.leaf(roots),
         }
     }
 }
 
 impl Company {
     pub fn new(scale: usize) -> Self {
-        let mut random = Generator { state: 1, roots: 10 * scale };
+        let (mut random, roots) = (Generator(1), 10 * scale);
         let objects = 100_000 * scale;
         Self {
             scale,
-            subjects: (0..objects).map(|_| [random.leaf(), random.leaf()]).collect(),
-            resources: (0..objects).map(|_| random.leaf()).collect(),
+            subjects: (0..objects).map(|_| [random.leaf(roots), random.leaf(roots)]).collect(),
+            resources: (0..objects).map(|_| random.leaf(roots)).collect(),
             rules: (0..10_000 * scale)
-                .map(|_| (random.group(), random.below(ACTIONS), random.group(), random.below(10) > 0))
+                .map(|_| {
+                    (random.group(roots), random.below(ACTIONS), random.group(roots), random.below(10) > 0)
+                })
                 .collect(),
             checks: (0..1_000_000)
                 .map(|_| [random.below(objects), random.below(ACTIONS), random.below(objects)])

@@ -4,7 +4,7 @@
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 
-use gacl_engine::{Change, Effect, Entity, Key, Kind, Record, Rule, Settings, Strategy, Timestamp};
+use gacl_engine::{Change, Check, Effect, Entity, Key, Kind, Record, Rule, Settings, Strategy, Timestamp};
 
 /// The only conditions that this evaluator knows.
 pub const CONDITIONS: [&str; 5] =
@@ -35,7 +35,7 @@ struct Match<'a> {
     rule: &'a Rule,
     subject: Place,
     resource: Place,
-    action: usize,
+    action: Place,
 }
 
 /// One side of a check. `groups` are its direct ones, in the order that `zend` visits them.
@@ -58,19 +58,36 @@ impl Naive {
         self.records.values()
     }
 
-    pub fn check(&self, subject: Option<&str>, action: &str, resource: Option<&str>) -> Answer {
-        let settings = self.settings();
+    /// `None` if a passed group cannot be passed.
+    pub fn check(&self, Check { subject, action, resource, facts, .. }: Check<'_>) -> Option<Answer> {
+        let (settings, facts) = (self.settings(), facts.cloned().unwrap_or_default());
         let mut sides = [
             self.asked(Kind::Subject, subject.or(settings.guest.as_deref())),
             self.asked(Kind::Resource, resource),
         ];
+        for (asked, passed) in sides.iter_mut().zip([&facts.subject_groups, &facts.resource_groups]) {
+            for group in passed {
+                let name = asked.name?;
+                let Some(parent) = self.entity(asked.kind, Some(group)) else { continue };
+                let is_cycle = *group == name
+                    || self.ancestors(&self.asked(asked.kind, Some(group))).iter().any(|above| above == name);
+                if is_cycle || (settings.strategy == Strategy::Phpgacl && !parent.is_group) {
+                    return None;
+                }
+                if !asked.groups.contains(&group.to_string()) {
+                    asked.groups.insert(0, group.to_string());
+                }
+            }
+        }
         let section = resource
             .and_then(|name| name.split_once(':'))
             .map(|(section, _)| Key::Section(Kind::Resource, section.into()));
+        let roles = self.ancestors(&self.asked(Kind::Action, Some(action)));
+        let is_it = |name: &gacl_engine::Name| *name == action || roles.contains(&name.to_string());
         if let Some(Record::Section(section)) = section.and_then(|key| self.records.get(&key))
-            && section.actions.as_ref().is_some_and(|possible| !possible.iter().any(|name| *name == action))
+            && section.actions.as_ref().is_some_and(|possible| !possible.iter().any(is_it))
         {
-            return Answer::default();
+            return Some(Answer::default());
         }
         let mut conditional = Vec::new();
         for (side, asked) in sides
@@ -100,7 +117,13 @@ impl Naive {
             self.decide(settings.strategy, &sides, action)
         });
         let answers: Vec<Answer> = answers.collect();
-        answers.iter().find(|answer| !answer.allowed).unwrap_or(&answers[0]).clone()
+        answers.iter().find(|answer| !answer.allowed).or(answers.first()).cloned()
+    }
+
+    /// Whether a name is, or is in, one of these.
+    pub fn is_within(&self, kind: Kind, name: &str, tops: &[gacl_engine::Name]) -> bool {
+        let above = self.ancestors(&self.asked(kind, Some(name)));
+        tops.iter().any(|top| *top == name || above.contains(&top.to_string()))
     }
 
     fn settings(&self) -> Settings {
@@ -129,8 +152,18 @@ impl Naive {
     }
 
     fn asked<'a>(&self, kind: Kind, name: Option<&'a str>) -> Asked<'a> {
-        let groups = self.entity(kind, name).into_iter().flat_map(|entity| entity.groups.iter().rev());
-        Asked { kind, name, groups: groups.map(ToString::to_string).collect() }
+        let mut groups = Vec::new();
+        if let Some(entity) = self.entity(kind, name) {
+            let is_live =
+                |group: &_| entity.expiries.get(group).is_none_or(|expires| Timestamp::now() < *expires);
+            groups
+                .extend(entity.groups.iter().rev().filter(|group| is_live(*group)).map(ToString::to_string));
+            if kind == Kind::Action {
+                let roles = self.entities(kind).filter(|role| role.includes.contains(&entity.name));
+                groups.extend(roles.map(|role| role.name.to_string()));
+            }
+        }
+        Asked { kind, name, groups }
     }
 
     /// These groups and all above them: depth first, each once.
@@ -188,12 +221,17 @@ impl Naive {
                 .when
                 .as_deref()
                 .is_none_or(|when| self.holds(when, sides).unwrap_or(rule.effect == Effect::Deny));
-            let nearest_action = match action {
-                "*" if rule.effect == Effect::Deny && rule.actions.iter().any(|name| *name != "*") => Some(0),
-                "*" => lists(&rule.actions, &Place::Everything).then_some(1),
-                _ => actions.iter().position(|place| lists(&rule.actions, place)),
+            let actions: Vec<Place> = match action {
+                _ if !is_live || !holds => continue,
+                "*" if rule.effect == Effect::Deny && rule.actions.iter().any(|name| *name != "*") => {
+                    vec![Place::Name("*".to_owned())]
+                }
+                _ => actions
+                    .iter()
+                    .filter(|place| lists(&rule.actions, place) && **place != Place::Name("*".to_owned()))
+                    .cloned()
+                    .collect(),
             };
-            let Some(action) = nearest_action.filter(|_| is_live && holds) else { continue };
             let subjects: Vec<Place> = match &rule.via {
                 Some(via)
                     if sides[0].name == Some(&rule.subjects[0])
@@ -206,12 +244,13 @@ impl Naive {
             };
             for subject in subjects {
                 for resource in resources.iter().filter(|place| lists(&rule.resources, place)) {
-                    matches.push(Match {
+                    let at = |action: &Place| Match {
                         rule,
                         subject: subject.clone(),
                         resource: resource.clone(),
-                        action,
-                    });
+                        action: action.clone(),
+                    };
+                    matches.extend(actions.iter().map(at));
                 }
             }
         }
@@ -222,15 +261,20 @@ impl Naive {
         let mut matches = self.matches(sides, action);
         matches.sort_by_key(|found| Reverse(found.rule.sequence));
         let mut conflict = false;
+        let drop_by_action = |matches: &mut Vec<Match<'_>>| {
+            drop_where(matches, |found, other| {
+                (&found.subject, &found.resource) == (&other.subject, &other.resource)
+                    && self.is_above(&self.asked(Kind::Action, Some(action)), &found.action, &other.action)
+            })
+        };
         let winner = match strategy {
             Strategy::DenyOverrides => matches.iter().min_by_key(|found| found.rule.effect == Effect::Allow),
             Strategy::Zend => {
                 let position = |side: usize, place: &Place| {
                     self.places(&sides[side]).iter().position(|other| other == place).unwrap_or(0)
                 };
-                matches.iter().min_by_key(|found| {
-                    (position(1, &found.resource), position(0, &found.subject), found.action)
-                })
+                drop_by_action(&mut matches);
+                matches.iter().min_by_key(|found| (position(1, &found.resource), position(0, &found.subject)))
             }
             Strategy::Phpgacl => {
                 let ranks = |rule: &Rule| {
@@ -249,10 +293,7 @@ impl Naive {
                     found.subject == other.subject
                         && self.is_above(&sides[1], &found.resource, &other.resource)
                 });
-                drop_where(&mut matches, |found, other| {
-                    (&found.subject, &found.resource) == (&other.subject, &other.resource)
-                        && found.action > other.action
-                });
+                drop_by_action(&mut matches);
                 conflict = matches.iter().any(|found| found.rule.effect != matches[0].rule.effect);
                 matches.first()
             }
@@ -273,6 +314,7 @@ impl Naive {
             (Place::Everything, _) => true,
             (Place::Section(_), lower) => *lower != Place::Everything,
             (_, Place::Name(name)) if asked.name == Some(name) => true,
+            (Place::Name(name), _) if asked.name == Some(name) => false,
             (Place::Name(upper), Place::Name(lower)) => is_in(lower, upper),
             (Place::Name(upper), Place::Via(via)) => upper == via || is_in(via, upper),
             _ => false,

@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 use gacl_engine::{
-    Cascade, Delete, EditRule, Effect, Entity, Grant, Key, Kind, Mutation, Name, Rule, Section,
+    Cascade, Delete, EditRule, Effect, Entity, Facts, Grant, Key, Kind, Mutation, Name, Rule, Section,
     SettingsUpdate, Strategy, Timestamp,
 };
 
@@ -13,16 +13,19 @@ pub const STRATEGIES: [Strategy; 4] =
 pub const GROUPS: [&str; 6] = ["g0", "g1", "a:g2", "b:g3", "g4", "a:a group with a long name"];
 pub const OBJECTS: [&str; 5] = ["a:o0", "a:o1", "b:o2", "o3", "b:an-object-with-a-long-name"];
 pub const ACTIONS: [&str; 3] = ["a:read", "a:edit", "login"];
+pub const ROLES: [&str; 3] = ["a:viewer", "editor", "b:admin"];
 const WILDCARDS: [&str; 3] = ["*", "a:*", "b:*"];
 
 pub struct Edits {
     pub random: Rng,
     pub has_conditions: bool,
+    /// Whether it uses roles, objects as parents, managers, expiring memberships and passed groups.
+    pub has_level_2: bool,
 }
 
 impl Edits {
     pub fn new(seed: u64) -> Self {
-        Self { random: Rng::with_seed(seed), has_conditions: seed % 3 == 2 }
+        Self { random: Rng::with_seed(seed), has_conditions: seed % 3 == 2, has_level_2: seed % 7 < 4 }
     }
 
     pub fn pick<T: Copy>(&mut self, options: &[T]) -> T {
@@ -49,9 +52,44 @@ impl Edits {
         self.pick(&[Kind::Subject, Kind::Resource])
     }
 
+    fn actions(&self) -> &'static [&'static [&'static str]] {
+        if self.has_level_2 { &[&ACTIONS, &ROLES] } else { &[&ACTIONS] }
+    }
+
+    fn parents(&self) -> &'static [&'static [&'static str]] {
+        if self.has_level_2 { &[&GROUPS, &GROUPS, &GROUPS, &OBJECTS] } else { &[&GROUPS] }
+    }
+
+    /// Long past, or far off.
+    fn time(&mut self) -> Timestamp {
+        Timestamp::from_second(self.pick(&[1, 99_000_000_000])).unwrap()
+    }
+
+    pub fn passed_groups(&mut self) -> Option<Facts> {
+        let pools: &[&[&str]] = &[&GROUPS, &GROUPS, &OBJECTS, &["stranger"]];
+        let facts = Facts::default().subject_groups(self.names(&[0, 1, 3], pools));
+        Some(facts.resource_groups(self.names(&[0, 0, 1, 2], pools))).filter(|_| self.has_level_2)
+    }
+
+    pub fn grant(&mut self) -> Grant {
+        let expression = match self.has_level_2 && self.random.bool() {
+            true => self.pick(&[ROLES[0], ROLES[1], ROLES[2], "a:read", "b:admin - a:edit"]),
+            false => self.pick(&["*", "a:* - a:edit", "login"]),
+        };
+        let [subject, resource] = [(); 2].map(|()| self.name(&[&GROUPS, &OBJECTS]));
+        let mut grant = Grant::new(subject, expression, resource).deny(self.has_level_2 && self.one_in(4));
+        grant.expires = (self.has_level_2 && self.one_in(5)).then(|| self.time());
+        grant
+    }
+
     /// Declares the whole pool, and some rules.
     pub fn start(&mut self) -> Vec<Mutation> {
         let mut mutations: Vec<Mutation> = ACTIONS.map(|name| Entity::action(name).into()).into();
+        for index in (0..ROLES.len()).filter(|_| self.has_level_2).collect::<Vec<_>>() {
+            let includes =
+                self.names(&[1, 2, 3], &[&ACTIONS, if index == 0 { &ACTIONS } else { &ROLES[..index] }]);
+            mutations.push(Entity::role(ROLES[index], includes).into());
+        }
         for kind in [Kind::Subject, Kind::Resource] {
             for (index, name) in GROUPS.into_iter().enumerate() {
                 let parents = self.names(if index == 0 { &[0] } else { &[0, 1, 1, 2] }, &[&GROUPS[..index]]);
@@ -70,7 +108,13 @@ impl Edits {
         let is_group = self.random.bool();
         let mut entity = Entity::new(self.side(), self.name(&[if is_group { &GROUPS } else { &OBJECTS }]));
         entity.is_group = is_group;
-        entity.groups = self.names(&[0, 1, 1, 2, 3], &[&GROUPS]);
+        entity.groups = self.names(&[0, 1, 1, 2, 3], self.parents());
+        match entity.groups.first().cloned() {
+            _ if !self.has_level_2 || entity.kind != Kind::Subject => {}
+            _ if is_group => entity.managers = self.names(&[0, 1, 2], &[&GROUPS, &OBJECTS]),
+            Some(group) if self.random.bool() => _ = entity.expiries.insert(group, self.time()),
+            _ => {}
+        }
         if self.has_conditions {
             entity.attributes.insert("n".into(), self.random.u8(..2).into());
             // Two a side, which keeps within the number of failed conditions that the engine tries out.
@@ -83,8 +127,9 @@ impl Edits {
     pub fn rule(&mut self) -> Rule {
         let pools: &[&[&str]] = &[&GROUPS, &GROUPS, &GROUPS, &OBJECTS, &OBJECTS, &WILDCARDS];
         let is_wide = self.one_in(25);
+        let named = self.actions()[self.actions().len() - 1];
         let actions =
-            self.names(if is_wide { &[20] } else { &[1, 1, 2] }, &[&ACTIONS, &ACTIONS, &ACTIONS, &WILDCARDS]);
+            self.names(if is_wide { &[20] } else { &[1, 1, 2] }, &[&ACTIONS, &ACTIONS, named, &WILDCARDS]);
         let subjects = self.names(if is_wide { &[12] } else { &[1, 1, 1, 2, 3] }, pools);
         let mut rule = Rule::allow(format!("r{}", self.random.u8(..24)), actions, subjects);
         rule.resources = self.names(if is_wide { &[12] } else { &[0, 1, 1, 1, 2] }, pools);
@@ -94,8 +139,7 @@ impl Edits {
             rule.subjects = self.names(&[1], &[&OBJECTS, &OBJECTS, &GROUPS[4..]]);
             rule.via = Some(self.name(&[&GROUPS[..4]]));
         }
-        rule.expires =
-            self.one_in(8).then(|| Timestamp::from_second(self.pick(&[1, 99_000_000_000])).unwrap());
+        rule.expires = self.one_in(8).then(|| self.time());
         rule.when = (self.has_conditions && self.one_in(3)).then(|| self.pick(&CONDITIONS).into());
         rule
     }
@@ -106,7 +150,7 @@ impl Edits {
                 self.pick(&[Kind::Subject, Kind::Action, Kind::Resource]),
                 self.pick(&["a", "b"]).into(),
             ),
-            1 => Key::Entity(Kind::Action, self.name(&[&ACTIONS])),
+            1 => Key::Entity(Kind::Action, self.name(self.actions())),
             2..5 => Key::Rule(format!("r{}", self.random.u8(..24)).into()),
             _ => Key::Entity(self.side(), self.name(&[&GROUPS, &OBJECTS])),
         }
@@ -114,7 +158,12 @@ impl Edits {
 
     pub fn mutation(&mut self) -> Mutation {
         let anyone: &[&[&str]] = &[&GROUPS, &OBJECTS];
-        match self.random.u8(..24) {
+        match self.random.u8(..if self.has_level_2 { 29 } else { 24 }) {
+            24 | 25 => {
+                Entity::role(self.name(&[&ROLES]), self.names(&[0, 1, 2, 3], &[&ACTIONS, &ACTIONS, &ROLES]))
+                    .into()
+            }
+            26 => Mutation::join_until(self.name(&[&OBJECTS]), self.name(self.parents()), self.time()),
             0..6 => self.rule().into(),
             6..11 => self.entity().into(),
             11 => Entity::action(self.name(&[&ACTIONS])).into(),
@@ -122,21 +171,17 @@ impl Edits {
                 .cascade(self.pick(&[Cascade::Refuse, Cascade::References, Cascade::Subgroups]))
                 .into(),
             14 => Mutation::rename(self.key(), self.name(&[&GROUPS[..3], &OBJECTS, &["a", "b"]])),
-            15 | 16 => Mutation::join(self.side(), self.name(anyone), self.name(&[&GROUPS])),
-            17 => Mutation::leave(self.side(), self.name(anyone), self.name(&[&GROUPS])),
-            18 => Mutation::move_to(self.side(), self.name(anyone), self.names(&[0, 1, 2], &[&GROUPS])),
+            15 | 16 => Mutation::join(self.side(), self.name(anyone), self.name(self.parents())),
+            17 => Mutation::leave(self.side(), self.name(anyone), self.name(self.parents())),
+            18 => Mutation::move_to(self.side(), self.name(anyone), self.names(&[0, 1, 2], self.parents())),
             19 => {
                 let edit = EditRule::new(format!("r{}", self.random.u8(..24))).enabled(self.random.bool());
                 edit.add_subjects(self.names(&[0, 1], anyone))
                     .remove_resources(self.names(&[0, 3], anyone))
                     .into()
             }
-            20 => self.pick(&[Mutation::Grant, Mutation::Revoke])(Grant::new(
-                self.name(anyone),
-                self.pick(&["*", "a:* - a:edit", "login"]),
-                self.name(anyone),
-            )),
-            21 => Section::new(Kind::Resource, "b").actions(self.names(&[2, 4], &[&ACTIONS])).into(),
+            20 | 27 | 28 => self.pick(&[Mutation::Grant, Mutation::Revoke])(self.grant()),
+            21 => Section::new(Kind::Resource, "b").actions(self.names(&[2, 4], self.actions())).into(),
             22 => SettingsUpdate::default().guest(self.name(&[&GROUPS, &OBJECTS, &[""]])).into(),
             _ => SettingsUpdate::default().strategy(self.pick(&STRATEGIES)).into(),
         }

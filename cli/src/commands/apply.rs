@@ -36,7 +36,7 @@ impl Apply {
         let file = read_policy_file(&self.path)?;
         reading.abort();
         let is_new_realm = self.create_realm && admin.create_realm(&global.realm, true).await?;
-        let document = file.document().clone().prune(self.prune).allow_wipe(self.allow_wipe);
+        let document = file.to_document().prune(self.prune).allow_wipe(self.allow_wipe);
         let applying = progress(format!("applying {} records", document.records.len()));
         let applied = admin.apply(document, self.writing.options()).await;
         applying.abort();

@@ -18,7 +18,7 @@ pub struct Check {
     #[arg(long, conflicts_with = "file")]
     local: bool,
     /// Read one JSON check a line, and print one JSON answer a line
-    #[arg(long, conflicts_with_all = ["names", "guest", "context", "subject_attributes", "resource_attributes"])]
+    #[arg(long, conflicts_with_all = ["names", "guest", "context", "subject_attributes", "resource_attributes", "subject_groups", "resource_groups"])]
     stdin: bool,
     /// With --local: how long to keep answering when cut off, or `unlimited`
     #[arg(long, env = "GACL_MAX_STALENESS", default_value = "5m", value_name = "DURATION", value_parser = options::staleness)]

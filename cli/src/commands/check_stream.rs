@@ -11,6 +11,8 @@ use crate::source::Source;
 
 const LINE_BYTES: u64 = 1 << 20;
 const BATCH_LINES: usize = 1000;
+/// With one more line, a batch still fits a message.
+const BATCH_BYTES: usize = 1 << 20;
 
 /// An unknown key is refused: a misspelt `resource` would otherwise ask another question.
 #[derive(Deserialize)]
@@ -22,6 +24,8 @@ struct Line {
     context: Option<Attributes>,
     subject_attributes: Option<Attributes>,
     resource_attributes: Option<Attributes>,
+    subject_groups: Option<Vec<String>>,
+    resource_groups: Option<Vec<String>>,
 }
 
 struct Asked {
@@ -36,11 +40,10 @@ impl Asked {
         }
         let mut line: Line =
             serde_json::from_slice(bytes).map_err(|error| error.to_string().replace("line 1 ", ""))?;
-        let facts = options::facts([
-            line.context.take(),
-            line.subject_attributes.take(),
-            line.resource_attributes.take(),
-        ]);
+        let facts = options::facts(
+            [line.context.take(), line.subject_attributes.take(), line.resource_attributes.take()],
+            [&line.subject_groups, &line.resource_groups].map(|groups| groups.as_deref().unwrap_or_default()),
+        );
         Ok(Self { line, facts })
     }
 
@@ -54,7 +57,7 @@ impl Asked {
 /// Reading blocks this thread only; a replica's task runs on the others.
 pub async fn run(source: &Source) -> Outcome {
     let mut input = BufReader::with_capacity(1 << 16, io::stdin());
-    let (mut batch, mut bytes) = (Vec::new(), Vec::new());
+    let (mut batch, mut batch_bytes, mut bytes) = (Vec::new(), 0, Vec::new());
     for number in 1u64.. {
         bytes.clear();
         let len = input.by_ref().take(LINE_BYTES).read_until(b'\n', &mut bytes)?;
@@ -66,7 +69,9 @@ pub async fn run(source: &Source) -> Outcome {
             batch.push(Asked::parse(text).map_err(|error| format!("line {number}: {error}")));
         }
         let is_idle = !input.buffer().contains(&b'\n');
-        if is_idle || batch.len() == BATCH_LINES {
+        batch_bytes += len;
+        if is_idle || batch.len() == BATCH_LINES || batch_bytes > BATCH_BYTES {
+            batch_bytes = 0;
             answer(source, &std::mem::take(&mut batch)).await?;
             output::flush()?;
         }

@@ -1,7 +1,7 @@
-//! Subjects, actions, resources and their groups.
+//! Subjects, actions, resources, groups and roles.
 
 use clap::{Args, Subcommand};
-use gacl_engine::{Attributes, Entity, EntityQuery, Key, Kind, Mutation, Name, PutEntity, Record};
+use gacl_engine::{Attributes, Entity, EntityQuery, Key, Kind, Mutation, Name, PutEntity, Record, Timestamp};
 
 use super::record::{self, Adding, Display, Remove, Rename};
 use super::written;
@@ -14,7 +14,7 @@ pub enum EntityCommand {
     /// Declare one
     Add {
         name: String,
-        /// A group to put it in; repeat for several
+        /// A group, or anything else, to put it in; repeat for several
         #[arg(long = "in", value_name = "GROUP")]
         groups: Vec<String>,
         /// For a resource: the subject that is granted its section's owner actions
@@ -55,7 +55,13 @@ pub enum GroupedCommand {
     #[command(flatten)]
     Entity(Box<EntityCommand>),
     /// Put it in a group
-    Join(Membership),
+    Join {
+        #[command(flatten)]
+        membership: Membership,
+        /// For a subject: when it leaves again, as a time with its zone or a duration from now
+        #[arg(long, value_name = "TIME", value_parser = options::instant)]
+        expires: Option<Timestamp>,
+    },
     /// Take it out of a group
     Leave(Membership),
     /// Replace all of its groups
@@ -68,16 +74,10 @@ pub enum GroupedCommand {
     },
     /// List the groups that it is in
     Groups(Related),
-    /// Is it in a group, at any depth? Exits with 0 or 1
-    Is { name: String, group: String },
-}
-
-#[derive(Subcommand)]
-pub enum GroupCommand {
-    #[command(flatten)]
-    Grouped(Box<GroupedCommand>),
     /// List its members
     Members(Related),
+    /// Is it in a group, at any depth? Exits with 0 or 1
+    Is { name: String, group: String },
 }
 
 #[derive(Args)]
@@ -90,6 +90,12 @@ pub struct Fields {
     /// For a group: whoever satisfies this condition counts as a member. '' removes it
     #[arg(long, value_name = "CEL")]
     when: Option<String>,
+    /// For a group of subjects: who may add and remove its members; repeat for several. '' removes all
+    #[arg(long = "manager", alias = "managers", value_name = "SUBJECT")]
+    managers: Option<Vec<String>>,
+    /// For a role: all the actions and roles that it includes
+    #[arg(long, value_name = "ACTIONS", value_delimiter = ',')]
+    includes: Option<Vec<String>>,
 }
 
 #[derive(Args)]
@@ -136,9 +142,14 @@ impl EntityCommand {
             &self
             && let Ok((Record::Entity(entity), _)) = global.admin()?.get(&key(name)).await
         {
-            let [found, wanted] =
-                [entity.is_group, is_group].map(|is| if is { "group".into() } else { kind.to_string() });
-            anyhow::ensure!(found == wanted, "{name:?} is a {found}, not a {wanted}");
+            let [found, wanted] = [entity.is_group, is_group].map(|is| match (is, kind) {
+                (true, Kind::Action) => "a role",
+                (true, _) => "a group",
+                (_, Kind::Action) => "an action",
+                (_, Kind::Subject) => "a subject",
+                _ => "a resource",
+            });
+            anyhow::ensure!(found == wanted, "{name:?} is {found}, not {wanted}");
         }
         match self {
             Self::Add { name, groups, owner, fields, adding } => {
@@ -156,7 +167,7 @@ impl EntityCommand {
                         Vec::new()
                     }
                 };
-                record::edit(global, &writing, &key(&name), change).await
+                record::edit(global, &writing, &key(&name), |record| Ok(change(record))).await
             }
             Self::Rename(rename) => rename.run(global, key(&rename.name)).await,
             Self::Remove(remove) => remove.run(global, key(&remove.name)).await,
@@ -173,8 +184,15 @@ impl GroupedCommand {
     pub async fn run(self, global: &Global, kind: Kind, is_group: bool) -> Outcome {
         match self {
             Self::Entity(command) => command.run(global, kind, is_group).await,
-            Self::Join(Membership { name, group, writing }) => {
-                written::write(global, &writing, [Mutation::join(kind, name, group)]).await
+            Self::Join { membership: Membership { name, group, writing }, expires } => {
+                anyhow::ensure!(
+                    expires.is_none() || kind == Kind::Subject,
+                    "only a subject's membership can expire"
+                );
+                let join = expires.map_or(Mutation::join(kind, &name, &group), |at| {
+                    Mutation::join_until(&name, &group, at)
+                });
+                written::write(global, &writing, [join]).await
             }
             Self::Leave(Membership { name, group, writing }) => {
                 written::write(global, &writing, [Mutation::leave(kind, name, group)]).await
@@ -184,6 +202,9 @@ impl GroupedCommand {
             }
             Self::Groups(Related { name, any_depth, listing }) => {
                 listing.run(global, EntityQuery::new(kind).groups_of(name).any_depth(any_depth)).await
+            }
+            Self::Members(Related { name, any_depth, listing }) => {
+                listing.run(global, EntityQuery::new(kind).members_of(name).any_depth(any_depth)).await
             }
             Self::Is { name, group } => {
                 let is_member = Source::open(global, 0)?.is_member(kind, &name, &group).await?;
@@ -198,22 +219,22 @@ impl GroupedCommand {
     }
 }
 
-impl GroupCommand {
-    pub async fn run(self, global: &Global, kind: Kind) -> Outcome {
-        match self {
-            Self::Grouped(command) => command.run(global, kind, true).await,
-            Self::Members(Related { name, any_depth, listing }) => {
-                listing.run(global, EntityQuery::new(kind).members_of(name).any_depth(any_depth)).await
-            }
-        }
-    }
-}
-
 impl Fields {
     fn over(&self, mut entity: Entity) -> Entity {
         self.display.fill(&mut entity.label, &mut entity.order, &mut entity.hidden);
         entity.attributes = self.attributes.clone().unwrap_or(entity.attributes);
         record::set_or_clear(&mut entity.when, &self.when);
+        for (list, given) in [(&mut entity.managers, &self.managers), (&mut entity.includes, &self.includes)]
+        {
+            if let Some(given) = given {
+                *list = given
+                    .iter()
+                    .map(|name| name.trim())
+                    .filter(|name| !name.is_empty())
+                    .map(Name::from)
+                    .collect();
+            }
+        }
         entity
     }
 }
@@ -230,12 +251,16 @@ impl Listing {
             all_pages(self.limit, async |token| source.list_entities(&query.clone().page_token(token)).await)
                 .await?;
         record::show_list(global, &entities, |entity| {
-            let groups = if entity.groups.is_empty() {
-                String::new()
-            } else {
-                format!("  in {}", entity.groups.join(", "))
-            };
-            record::titled(&entity.name, &entity.label, entity.hidden) + &groups
+            let lists = [
+                ("in", entity.describe_groups()),
+                ("includes", entity.includes.join(", ")),
+                ("managed by", entity.managers.join(", ")),
+            ];
+            let lists = lists
+                .into_iter()
+                .filter(|(_, list)| !list.is_empty())
+                .map(|(word, list)| format!("  {word} {list}"));
+            record::titled(&entity.name, &entity.label, entity.hidden) + &lists.collect::<String>()
         })
     }
 }

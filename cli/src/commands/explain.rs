@@ -36,7 +36,11 @@ fn show(
         let tone = Tone::of(decision.allowed).filter(|_| candidate.outcome == RuleOutcome::Decided);
         output::line(tone, &candidate.rule.id, &format!(" {}", candidate.reason))?;
         say!("  rule      {}", candidate.rule)?;
-        for (side, path) in [("subject", &candidate.subject_path), ("resource", &candidate.resource_path)] {
+        for (side, path) in [
+            ("subject", &candidate.subject_path),
+            ("action", &candidate.role_path),
+            ("resource", &candidate.resource_path),
+        ] {
             if !path.is_empty() {
                 say!("  {side:9} {}", path.join(" → "))?;
             }

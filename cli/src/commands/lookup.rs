@@ -35,6 +35,9 @@ struct Narrowing {
     /// Only names of this section
     #[arg(long)]
     section: Option<String>,
+    /// List groups and roles too
+    #[arg(long)]
+    groups: bool,
     /// Filter these names, declared or not, instead of finding all
     #[arg(long, num_args = 1.., value_name = "NAME", conflicts_with = "section")]
     among: Vec<String>,
@@ -63,7 +66,7 @@ impl Can {
 impl Narrowing {
     async fn run(self, global: &Global, lookup: Lookup, resource: Option<String>) -> Outcome {
         let source = Source::open(global, self.asking.at_least)?;
-        let mut lookup = lookup.page_size(limits::PAGE_ITEMS as u32);
+        let mut lookup = lookup.page_size(limits::PAGE_ITEMS as u32).include_groups(self.groups);
         (lookup.resource, lookup.section, lookup.facts) =
             (resource.map(Name::from), self.section.map(Name::from), self.asking.facts());
         let (mut names, mut wildcards) = (Vec::new(), Vec::new());

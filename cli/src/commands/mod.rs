@@ -15,6 +15,7 @@ mod import;
 mod lookup;
 mod realm;
 mod record;
+mod role;
 mod rule;
 mod section;
 mod serve;
@@ -26,7 +27,7 @@ mod watch;
 mod written;
 
 use clap::{CommandFactory, Subcommand};
-use gacl_engine::{Kind, Mutation};
+use gacl_engine::Kind;
 
 use crate::logging::{self, LogFormat};
 use crate::options::Global;
@@ -64,25 +65,28 @@ pub enum Command {
     Log(history::Log),
     /// Restore an earlier revision, as a new one
     Rollback(history::Rollback),
-    /// Give a subject actions on a resource
+    /// Give a subject actions on a resource, or deny them
     Grant(grant::Grant),
     /// Take granted actions back
-    Revoke(grant::Grant),
+    Revoke(grant::Terms),
     /// Add, list and change subjects
     #[command(subcommand)]
     Subject(entity::GroupedCommand),
     /// Add, list and change groups of subjects
     #[command(subcommand)]
-    SubjectGroup(entity::GroupCommand),
+    SubjectGroup(entity::GroupedCommand),
     /// Add, list and change resources
     #[command(subcommand)]
     Resource(entity::GroupedCommand),
     /// Add, list and change groups of resources
     #[command(subcommand)]
-    ResourceGroup(entity::GroupCommand),
+    ResourceGroup(entity::GroupedCommand),
     /// Add, list and change actions
     #[command(subcommand)]
     Action(entity::EntityCommand),
+    /// Add, list and change roles, which are named sets of actions
+    #[command(subcommand)]
+    Role(role::RoleCommand),
     /// Add, search and change rules
     #[command(subcommand)]
     Rule(rule::RuleCommand),
@@ -129,13 +133,14 @@ impl Command {
             Self::Watch => watch::run(global).await,
             Self::Log(command) => command.run(global).await,
             Self::Rollback(command) => command.run(global).await,
-            Self::Grant(command) => command.run(global, Mutation::Grant).await,
-            Self::Revoke(command) => command.run(global, Mutation::Revoke).await,
+            Self::Grant(command) => command.run(global).await,
+            Self::Revoke(command) => command.revoke(global).await,
             Self::Subject(command) => command.run(global, Kind::Subject, false).await,
-            Self::SubjectGroup(command) => command.run(global, Kind::Subject).await,
+            Self::SubjectGroup(command) => command.run(global, Kind::Subject, true).await,
             Self::Resource(command) => command.run(global, Kind::Resource, false).await,
-            Self::ResourceGroup(command) => command.run(global, Kind::Resource).await,
+            Self::ResourceGroup(command) => command.run(global, Kind::Resource, true).await,
             Self::Action(command) => command.run(global, Kind::Action, false).await,
+            Self::Role(command) => command.run(global).await,
             Self::Rule(command) => command.run(global).await,
             Self::Section(command) => command.run(global).await,
             Self::Settings(command) => command.run(global).await,

@@ -147,7 +147,7 @@ pub async fn edit(
     global: &Global,
     writing: &Writing,
     key: &Key,
-    change: impl Fn(Record) -> Vec<Mutation>,
+    change: impl Fn(Record) -> anyhow::Result<Vec<Mutation>>,
 ) -> Outcome {
     const ATTEMPTS: usize = 20;
     let (admin, options) = (global.admin()?, writing.options());
@@ -155,7 +155,7 @@ pub async fn edit(
         let (record, revision) = admin.get(key).await?;
         match admin
             .write_with(
-                change(record),
+                change(record)?,
                 options.clone().expected_revision(options.expected_revision.unwrap_or(revision)),
             )
             .await

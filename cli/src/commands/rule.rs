@@ -210,7 +210,8 @@ impl Edit {
             }
             vec![rule.into(), lists.clone()]
         };
-        record::edit(global, &self.writing, &Key::Rule(Name::from(&self.id)), change).await
+        record::edit(global, &self.writing, &Key::Rule(Name::from(&self.id)), |record| Ok(change(record)))
+            .await
     }
 }
 

@@ -97,7 +97,8 @@ impl SectionCommand {
                         Vec::new()
                     }
                 };
-                record::edit(global, &writing, &Key::Section(kind, name.into()), change).await
+                record::edit(global, &writing, &Key::Section(kind, name.into()), |record| Ok(change(record)))
+                    .await
             }
             Self::Rename { kind, rename } => {
                 rename.run(global, Key::Section(kind, Name::from(&rename.name))).await

@@ -2,7 +2,7 @@ use std::collections::HashSet;
 
 use clap::Args;
 use clap::builder::PossibleValue;
-use gacl_engine::{Effect, Entity, EntityQuery, Kind, Name, Policy, Rule, RuleQuery, limits};
+use gacl_engine::{Effect, Entity, EntityQuery, Kind, Name, Policy, Rule, RuleQuery, Timestamp, limits};
 use serde::Serialize;
 
 use crate::options::Global;
@@ -12,7 +12,7 @@ use crate::source::Source;
 #[derive(Args)]
 pub struct Tree {
     /// Which side to draw
-    #[arg(value_parser = [PossibleValue::new("subject").alias("subjects"), PossibleValue::new("resource").alias("resources")], default_value = "subject")]
+    #[arg(value_parser = [PossibleValue::new("subject").alias("subjects"), PossibleValue::new("resource").alias("resources"), PossibleValue::new("role").aliases(["roles", "action", "actions"])], default_value = "subject")]
     side: String,
     /// Start at this group
     #[arg(long, value_name = "GROUP")]
@@ -30,6 +30,9 @@ struct Node {
     name: Name,
     label: String,
     is_group: bool,
+    /// When it leaves the group that it is shown in.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    expires: Option<Timestamp>,
     rules: Vec<Rule>,
     members: Vec<Node>,
     /// A group with several parents is opened only the first time.
@@ -47,11 +50,11 @@ struct Walker<'a> {
 impl Tree {
     pub async fn run(self, global: &Global) -> Outcome {
         let policy = Source::open(global, 0)?.policy().await?;
-        let kind = if self.side.starts_with("subject") { Kind::Subject } else { Kind::Resource };
+        let kind = self.side.trim_end_matches('s').parse().unwrap_or(Kind::Action);
         let mut query = EntityQuery::new(kind).include_hidden(self.include_hidden).page_size(self.limit);
         query.by_display_order = true;
         let mut walker = Walker { policy: &policy, query, opened: HashSet::new() };
-        let root = walker.node(Entity::group(kind, self.root.as_deref().unwrap_or("*")))?;
+        let root = walker.node(Entity::group(kind, self.root.as_deref().unwrap_or("*")), "")?;
         if global.json { output::json(&root) } else { draw(&root, kind, "", "") }?;
         DONE
     }
@@ -60,9 +63,11 @@ impl Tree {
 impl Walker<'_> {
     fn node(
         &mut self,
-        Entity { kind, name, label, is_group, .. }: Entity,
+        Entity { kind, name, label, is_group, expiries, .. }: Entity,
+        parent: &str,
     ) -> Result<Node, gacl_engine::Error> {
-        let is_repeat = is_group && !self.opened.insert(name.clone());
+        let opens = is_group || self.policy.has_members(kind, &name);
+        let is_repeat = opens && !self.opened.insert(name.clone());
         let rules =
             self.policy.list_rules(&RuleQuery::listing(kind, &name).page_size(self.query.page_size))?;
         let has_more_rules = !rules.next_page_token.is_empty();
@@ -70,21 +75,22 @@ impl Walker<'_> {
             name,
             label,
             is_group,
+            expires: expiries.get(parent).copied(),
             rules: rules.items,
             members: Vec::new(),
             is_repeat,
             has_more_rules,
             has_more_members: false,
         };
-        for groups in [true, false].into_iter().filter(|_| is_group && !is_repeat) {
+        for groups in [true, false].into_iter().filter(|_| opens && !is_repeat) {
             let mut query = self.query.clone().is_group(groups);
             query.ungrouped = node.name == "*";
             query.members_of = (!query.ungrouped).then(|| node.name.clone());
             let page = self.policy.list_entities(&query)?;
             node.has_more_members |= !page.next_page_token.is_empty();
-            page.items
-                .into_iter()
-                .try_for_each(|member| self.node(member).map(|member| node.members.push(member)))?;
+            page.items.into_iter().try_for_each(|member| {
+                self.node(member, &node.name).map(|member| node.members.push(member))
+            })?;
         }
         Ok(node)
     }
@@ -92,6 +98,7 @@ impl Walker<'_> {
 
 fn draw(node: &Node, kind: Kind, branch: &str, indent: &str) -> std::io::Result<()> {
     let label = if node.label.is_empty() { String::new() } else { format!(" ({})", node.label) };
+    let label = label + &node.expires.map(|expires| format!(" until {expires}")).unwrap_or_default();
     let mut notes: Vec<String> =
         node.rules.iter().map(|rule| format!("  [{}]", summary(rule, kind))).collect();
     notes.extend(node.has_more_rules.then(|| "  […]".to_owned()));

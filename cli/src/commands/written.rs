@@ -7,6 +7,7 @@ use crate::options::{Global, Writing};
 use crate::output::{self, DONE, Outcome};
 
 const MOST_DELETED_SHOWN: usize = 50;
+const MOST_CONFLICTS_SHOWN: usize = 50;
 
 pub async fn write(
     global: &Global,
@@ -55,7 +56,11 @@ pub fn show(global: &Global, writing: &Writing, result: &WriteResult) -> Outcome
     output::flush()?;
     result.warnings.iter().for_each(|warning| note!("warning: {warning}"));
     if let Some(found) = &result.conflicts {
-        found.conflicts.iter().for_each(|conflict| note!("warning: conflict: {conflict}"));
+        let (shown, rest) = found.conflicts.split_at(found.conflicts.len().min(MOST_CONFLICTS_SHOWN));
+        shown.iter().for_each(|conflict| note!("warning: conflict: {conflict}"));
+        if !rest.is_empty() {
+            note!("warning: and {}; --json has them all", output::count(rest.len(), "more conflict"));
+        }
         if !found.is_complete {
             note!("warning: the search for conflicts was cut short; `gacl conflicts` looks further");
         }

@@ -40,7 +40,7 @@ pub fn import(bytes: &[u8], report: Report<'_>) -> Result<Policy, String> {
         return Err(faults.join("\n"));
     }
     report("assumed: names match exactly or through g and g2, and a deny overrides any allow".to_owned());
-    table.into_policy(report)
+    table.into_policy()
 }
 
 /// Takes the delimiter from what follows the first field, since spreadsheets also write `;` and tabs.
@@ -111,19 +111,12 @@ impl Table {
         Ok(&mut self.names.entry((kind, name.to_owned())).or_insert((line, Vec::new())).1)
     }
 
-    fn into_policy(self, report: Report<'_>) -> Result<Policy, String> {
+    fn into_policy(self) -> Result<Policy, String> {
         let (mut document, mut lines) = (Document::default(), Vec::new());
         document.settings.strategy = Some(Strategy::DenyOverrides);
         for (key @ (kind, name), (line, groups)) in &self.names {
             let mut entity = Entity::new(*kind, name).in_groups(groups);
             entity.is_group = self.groups.contains(key);
-            if !entity.is_group && *kind != Kind::Action && entity.name.value().contains(char::is_whitespace)
-            {
-                report(format!(
-                    "repaired: the {kind} {name:?} is declared as a group, since only a group's name may hold a space; checks answer alike"
-                ));
-                entity.is_group = true;
-            }
             document.records.push(Record::Entity(entity));
             lines.push(*line);
         }

@@ -56,10 +56,9 @@ fn every_repair_is_reported() {
     )
     .err;
     for expected in [
-        r#"renamed: the subject "users:mary jane" is now "users:mary_jane""#,
         "repaired: the membership of subject 77 in group 2 is dropped",
         r#"repaired: acl-6 names the deleted subject "users:gone""#,
-        r#"repaired: acl-7 names "USERS:Mary Jane ", which MySQL matched to "users:mary_jane""#,
+        r#"repaired: acl-7 names "USERS:Mary Jane ", which MySQL matched to "users:mary jane""#,
         "repaired: acl-5 is dropped",
         r#"repaired: "group:sales" gets 2 hidden, empty subgroups"#,
         "may change decisions: acl-6, acl-7 have the same date and disagree",

@@ -120,7 +120,7 @@ fn judge_answers(history: &History) -> Result<(), String> {
             }
         }
         revision = seen.revision as usize;
-        let expected = naive.check(Some(seen.check[0]), seen.check[1], Some(seen.check[2]));
+        let expected = naive.check((seen.check[0], seen.check[1], seen.check[2]).into()).unwrap();
         ensure!(seen.answer == expected, "the naive evaluator answers {expected:?} to {seen:?}");
     }
     Ok(())

@@ -152,10 +152,10 @@ mod tests {
     #[test]
     fn a_higher_feature_level_stops_the_replica() {
         let shared = synced();
-        let newer = WatchResponse { feature_level: 2, ..message(WatchEvent::Update, 6, 0, true) };
+        let newer = WatchResponse { feature_level: 3, ..message(WatchEvent::Update, 6, 0, true) };
         shared.report(Assembler::new(&shared).accept(newer).unwrap_err());
         shared.report(Error::Unavailable("a later failure does not hide it".into()));
-        assert!(shared.require_usable().unwrap_err().to_string().contains("needs feature level 2"));
+        assert!(shared.require_usable().unwrap_err().to_string().contains("needs feature level 3"));
     }
 
     #[test]

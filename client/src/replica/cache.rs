@@ -108,7 +108,7 @@ fn save(path: &Path, realm: &str, shared: &Shared, may_restamp: bool) -> io::Res
             revision,
             tag,
             records,
-            feature_level: FEATURE_LEVEL,
+            feature_level: current.policy.feature_level(),
             is_last,
         })?;
     }

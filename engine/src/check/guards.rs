@@ -5,10 +5,10 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use super::{Form, Question, Scene};
+use crate::base::text::quote;
 use crate::condition::{Condition, Failure, Inputs, Operand};
 use crate::index::RuleId;
-use crate::name::quote;
+use crate::scene::{Form, Question, Scene};
 use crate::{Kind, Policy, Timestamp, limits};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -20,11 +20,10 @@ pub(crate) enum Barred {
     ConditionFailed(String),
 }
 
-/// Evaluates the guards of one check, reading the clock at most once and each condition at most once.
+/// Evaluates the guards of one check, each condition at most once.
 pub(crate) struct Guards<'a> {
     policy: &'a Policy,
     question: &'a Question<'a>,
-    now: Option<Timestamp>,
     evaluated: Option<Box<Evaluated>>,
 }
 
@@ -37,7 +36,7 @@ struct Evaluated {
 impl<'a> Guards<'a> {
     #[inline]
     pub(crate) fn new(policy: &'a Policy, question: &'a Question<'a>) -> Self {
-        Self { policy, question, now: question.now, evaluated: None }
+        Self { policy, question, evaluated: None }
     }
 
     #[inline]
@@ -55,36 +54,37 @@ impl<'a> Guards<'a> {
     #[inline(never)]
     pub(crate) fn filter(&mut self, scene: &mut Scene) {
         let mut matches = std::mem::take(&mut scene.matches);
-        matches.sort_unstable_by_key(|found| Reverse(found.filed.sequence));
+        matches.sort_unstable_by_key(|found| Reverse(found.sequence));
         matches.retain_mut(|found| {
-            if !found.filed.is_guarded() {
+            let rule = &self.policy.rules[found.rule];
+            if !rule.is_guarded() {
                 return true;
             }
-            found.via = self.policy.rules.stored[found.rule()].via();
-            self.bar(found.rule(), found.filed.subject, scene).is_none()
+            found.via = rule.via();
+            self.bar(found.rule, found.subject, scene).is_none()
         });
         scene.matches = matches;
     }
 
     pub(crate) fn bar(&mut self, id: RuleId, subject_place: u32, scene: &Scene) -> Option<Barred> {
-        let rule = &self.policy.rules.stored[id];
-        if !rule.enabled {
+        let rule = &self.policy.rules[id];
+        if !rule.is_enabled() {
             return Some(Barred::Disabled);
         }
         if let Some(via) = rule.via() {
-            let is_the_subject = self.question.subject.entry.is_some_and(|entry| entry.id() == subject_place);
+            let is_the_subject = self.question.subject.is(subject_place);
             if !is_the_subject || !scene.is_directly_in(self.policy, self.question, Kind::Subject, via) {
                 return Some(Barred::NotInViaGroup);
             }
         }
-        if rule.expires().is_some_and(|expires| self.now() >= expires) {
+        if rule.expires().is_some_and(|expires| self.question.now() >= expires) {
             return Some(Barred::Expired);
         }
         match self.evaluate(rule.when()?, "rule", &rule.id) {
             Ok(holds) => (!holds).then_some(Barred::ConditionFalse),
             // A stand-in asks whether any name could be let in.
-            Err(Failure::StandIn) => rule.denies.then_some(Barred::ConditionFalse),
-            Err(Failure::Error(error)) => (!rule.denies).then_some(Barred::ConditionFailed(error)),
+            Err(Failure::StandIn) => rule.denies().then_some(Barred::ConditionFalse),
+            Err(Failure::Error(error)) => (!rule.denies()).then_some(Barred::ConditionFailed(error)),
         }
     }
 
@@ -94,7 +94,7 @@ impl<'a> Guards<'a> {
         owner_kind: &str,
         owner: &str,
     ) -> Result<bool, Failure> {
-        let now = if condition.reads_the_clock() { self.now() } else { Timestamp::UNIX_EPOCH };
+        let now = if condition.reads_the_clock() { self.question.now() } else { Timestamp::UNIX_EPOCH };
         let facts = self.question.facts;
         let inputs = Inputs {
             subject: self.operand(Kind::Subject, facts.map(|facts| &facts.subject_attributes)),
@@ -122,18 +122,13 @@ impl<'a> Guards<'a> {
         result.clone()
     }
 
-    fn now(&mut self) -> Timestamp {
-        *self.now.get_or_insert_with(Timestamp::now)
-    }
-
     fn operand(&self, kind: Kind, overlay: Option<&'a crate::Attributes>) -> Operand<'a> {
         let party = self.question.party(kind);
         match party.form {
             Form::Absent => Operand::Absent,
             Form::StandIn => Operand::StandIn,
             Form::Named | Form::EveryAction => {
-                let details =
-                    party.entry.and_then(|entry| self.policy.sides[kind].nodes[entry.id()].details.as_ref());
+                let details = party.node.and_then(|node| self.policy.sides[kind].details(node.id));
                 Operand::Named {
                     name: party.name,
                     attributes: [overlay, details.map(|details| &details.attributes)],

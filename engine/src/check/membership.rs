@@ -1,8 +1,9 @@
 //! Deciding where groups have conditions.
 
-use super::{Form, Guards, Question, Scene};
+use super::Guards;
 use crate::condition::Failure;
 use crate::index::Id;
+use crate::scene::{Form, Question, Scene};
 use crate::strategy::Verdict;
 use crate::{Kind, Policy, Strategy};
 
@@ -22,9 +23,9 @@ pub(super) fn decide(
     let mut groups: Vec<((Kind, Id), usize)> = Vec::new();
     let (mut doubts, mut is_hopeful) = (0, false);
     for (kind, group) in groups_that_matter(policy, question, scene) {
-        let node = &policy.sides[kind].nodes[group];
-        let Some(when) = node.details.as_ref().and_then(|details| details.when.as_ref()) else { continue };
-        match guards.evaluate(when, "group", &node.name) {
+        let side = &policy.sides[kind];
+        let Some(when) = side.details(group).and_then(|details| details.when.as_ref()) else { continue };
+        match guards.evaluate(when, "group", side.name(group)) {
             Ok(false) => {}
             Ok(true) => groups.push(((kind, group), 0)),
             Err(failure) => {
@@ -35,13 +36,12 @@ pub(super) fn decide(
         }
     }
     if doubts > MOST_DOUBTS && !is_hopeful {
-        scene.joined.clear();
+        join(scene, []);
         scene.matches.clear();
         return None;
     }
     let mut decide_in = |world: usize| {
-        scene.joined.clear();
-        scene.joined.extend(groups.iter().filter(|(_, bit)| world & bit == *bit).map(|(group, _)| *group));
+        join(scene, groups.iter().filter(|(_, bit)| world & bit == *bit).map(|(group, _)| *group));
         policy.decide_as_joined(question, scene, guards)
     };
     let allows = |verdict: Option<Verdict>| verdict.is_some_and(|verdict| verdict.allowed);
@@ -69,16 +69,22 @@ fn groups_that_matter(policy: &Policy, question: &Question<'_>, scene: &mut Scen
     if open.is_empty() || policy.settings.strategy == Strategy::Phpgacl {
         return open;
     }
-    scene.joined.clone_from(&open);
+    join(scene, open.iter().copied());
     scene.find_matches(policy, question, false);
-    scene.subjects.clear();
-    scene.resources.clear();
+    scene.subject.places.clear();
+    scene.resource.places.clear();
     for found in &scene.matches {
-        scene.subjects.add(policy.rules.stored[found.rule()].via().unwrap_or(found.filed.subject));
-        scene.resources.add(found.resource);
+        scene.subject.places.add(policy.rules[found.rule].via().unwrap_or(found.subject));
+        scene.resource.places.add(found.resource);
     }
     open.retain(|(kind, group)| {
-        policy.sides[*kind].lineage(*group).iter().any(|place| scene.places(*kind).contains(*place))
+        policy.sides[*kind].lineage(*group).any(|place| scene.places(*kind).contains(place))
     });
     open
+}
+
+fn join(scene: &mut Scene, groups: impl IntoIterator<Item = (Kind, Id)>) {
+    scene.subject.joined.clear();
+    scene.resource.joined.clear();
+    groups.into_iter().for_each(|(kind, group)| scene.standing_mut(kind).joined.push(group));
 }

@@ -100,15 +100,12 @@ impl<T: Clone + Ord> SortedSet<T> {
         self.remove_by(|other| other.cmp(item));
     }
 
+    pub(crate) fn set(&mut self, item: T, is_there: bool) {
+        if is_there { self.insert(item) } else { self.remove(&item) }
+    }
+
     pub(crate) fn contains(&self, item: &T) -> bool {
         self.find_by(|other| other.cmp(item)).is_some()
-    }
-}
-
-impl SortedSet<(u32, u32)> {
-    /// Reads the set as a multimap.
-    pub(crate) fn values_of(&self, key: u32) -> impl Iterator<Item = u32> + Clone + '_ {
-        self.after(move |pair| pair.0 < key).take_while(move |pair| pair.0 == key).map(|pair| pair.1)
     }
 }
 

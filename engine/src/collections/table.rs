@@ -1,126 +1,178 @@
-//! A hash table whose hits cost one cache line.
+//! A hash table from names to ids, small enough to stay in the processor's cache.
 
-use std::hash::{BuildHasher, Hash};
+use std::hash::{BuildHasher, Hasher};
 
 use foldhash::fast::RandomState;
 
-use super::Pages;
+use super::{Array, prefetch};
 
-/// Open addressing with linear probing, at most half full. The default key marks a free slot.
-///
-/// Equal keys may repeat: a key can be a digest, and `accept` tells its owners apart.
+const SLOTS: usize = 12;
+/// On average. Past this, too many searches go on to a second bucket.
+const MOST_FILLED: usize = 9;
+
+/// It holds no names: a byte of the hash proposes an id, and the caller knows that id's name.
 #[derive(Clone, Default)]
-pub(crate) struct Table<K, V> {
-    slots: Pages<Slot<K, V>, 128>,
-    mask: u32,
-    len: u32,
+pub(crate) struct Table {
+    buckets: Array<Bucket>,
+    bucket_count: u32,
+    len: usize,
     hasher: RandomState,
 }
 
-/// Aligned, so that no slot straddles two cache lines.
+/// One cache line.
 #[derive(Clone, Default)]
-#[repr(align(32))]
-struct Slot<K, V> {
-    key: K,
-    value: V,
+#[repr(C, align(64))]
+struct Bucket {
+    /// 0 marks a free slot.
+    tags: [u8; SLOTS],
+    /// The ids that found this bucket full, and lie further on.
+    passed: u32,
+    ids: [u32; SLOTS],
 }
 
-impl<K: Copy + Default + Eq + Hash, V: Clone + Default> Table<K, V> {
-    /// Where the search for `key` starts.
+impl Bucket {
+    /// The top bit of each byte whose tag is this one, and rarely of another that is in use.
     #[inline(always)]
-    fn home(&self, key: K) -> u32 {
-        (self.hasher.hash_one(key) >> 32) as u32 & self.mask
+    fn slots_with(&self, tag: u8) -> u128 {
+        const ONES: u128 = (u128::MAX / 255) >> (8 * (16 - SLOTS));
+        let mut tags = [0; 16];
+        tags[..SLOTS].copy_from_slice(&self.tags);
+        let differences = u128::from_le_bytes(tags) ^ (ONES * u128::from(tag));
+        differences.wrapping_sub(ONES) & !differences & (ONES << 7)
     }
 
-    /// Reading this early lets the cache miss of a search overlap with others.
     #[inline(always)]
-    pub(crate) fn key_at_home(&self, key: K) -> &K {
-        &self.slots[self.home(key)].key
+    fn first_of(&self, slots: u128) -> Option<u32> {
+        self.ids.get(slots.trailing_zeros() as usize / 8).copied()
+    }
+}
+
+/// A search whose first bucket is on its way into the cache.
+#[derive(Clone, Copy)]
+pub(crate) struct Search<'a> {
+    bucket: &'a Bucket,
+    at: u32,
+    tag: u8,
+}
+
+impl Search<'_> {
+    /// Nearly always the id sought, if that is there.
+    #[inline(always)]
+    pub(crate) fn guess(&self) -> Option<u32> {
+        self.bucket.first_of(self.bucket.slots_with(self.tag))
+    }
+}
+
+impl Table {
+    pub(crate) fn len(&self) -> usize {
+        self.len
     }
 
     #[inline(always)]
-    pub(crate) fn find(&self, key: K, accept: impl Fn(&V) -> bool) -> Option<(u32, &V)> {
-        let mut at = self.home(key);
-        loop {
-            let slot = &self.slots[at];
-            if slot.key == key && accept(&slot.value) {
-                return Some((at, &slot.value));
+    pub(crate) fn search(&self, name: &[u8]) -> Search<'_> {
+        let mut hasher = self.hasher.build_hasher();
+        hasher.write(name);
+        let hash = hasher.finish();
+        let at = (((hash >> 32) * u64::from(self.bucket_count)) >> 32) as u32;
+        let bucket = &self.buckets[at];
+        prefetch(bucket);
+        // Not 1, which `slots_with` could take a free slot for.
+        Search { bucket, at, tag: (hash as u8).max(2) }
+    }
+
+    /// The first proposed id that `is_it` accepts.
+    pub(crate) fn find(&self, search: Search<'_>, is_it: impl Fn(u32) -> bool) -> Option<u32> {
+        let mut at = search.at;
+        for _ in 0..self.bucket_count {
+            let bucket = &self.buckets[at];
+            let mut slots = bucket.slots_with(search.tag);
+            while let Some(id) = bucket.first_of(slots) {
+                if is_it(id) {
+                    return Some(id);
+                }
+                slots &= slots - 1;
             }
-            if slot.key == K::default() {
-                return None;
+            if bucket.passed == 0 {
+                break;
             }
-            at = (at + 1) & self.mask;
+            at = (at + 1) % self.bucket_count;
         }
+        None
     }
 
-    pub(crate) fn value_mut(&mut self, at: u32) -> &mut V {
-        &mut self.slots[at].value
-    }
-
-    pub(crate) fn insert(&mut self, key: K, value: V) {
-        if self.len * 2 >= self.mask {
-            self.grow();
+    /// Adds the id of a name that is not there. Growing reads every name.
+    pub(crate) fn insert<'a>(&mut self, id: u32, name_of: impl Fn(u32) -> &'a [u8]) {
+        if self.len >= self.bucket_count as usize * MOST_FILLED {
+            let buckets = (0..self.bucket_count).map(|at| &self.buckets[at]);
+            let slots = buckets.flat_map(|bucket| bucket.tags.iter().zip(bucket.ids));
+            let mut ids: Vec<u32> = slots.filter(|(tag, _)| **tag != 0).map(|(_, id)| id).collect();
+            // Their names then lie in order too.
+            ids.sort_unstable();
+            (self.buckets, self.bucket_count) = (Array::default(), self.bucket_count * 3 / 2 + 8);
+            ids.into_iter().for_each(|id| self.place(id, name_of(id)));
         }
         self.len += 1;
-        self.place(Slot { key, value });
+        self.place(id, name_of(id));
     }
 
-    fn place(&mut self, slot: Slot<K, V>) {
-        let mut at = self.home(slot.key);
-        while self.slots[at].key != K::default() {
-            at = (at + 1) & self.mask;
-        }
-        self.slots[at] = slot;
-    }
-
-    fn grow(&mut self) {
-        let (old, old_mask) = (std::mem::take(&mut self.slots), self.mask);
-        self.mask = (old_mask * 2 + 1).max(127);
-        for slot in (0..=old_mask).map(|at| &old[at]).filter(|slot| slot.key != K::default()) {
-            self.place(slot.clone());
-        }
-    }
-
-    /// Later slots of the run move back into the gap, so there are no tombstones.
-    pub(crate) fn remove_at(&mut self, mut gap: u32) {
-        let mut at = (gap + 1) & self.mask;
-        while self.slots[at].key != K::default() {
-            let displacement = at.wrapping_sub(self.home(self.slots[at].key)) & self.mask;
-            if displacement >= at.wrapping_sub(gap) & self.mask {
-                self.slots[gap] = self.slots[at].clone();
-                gap = at;
+    fn place(&mut self, id: u32, name: &[u8]) {
+        let Search { mut at, tag, .. } = self.search(name);
+        loop {
+            let bucket = &mut self.buckets[at];
+            if let Some(slot) = bucket.tags.iter().position(|tag| *tag == 0) {
+                (bucket.tags[slot], bucket.ids[slot]) = (tag, id);
+                return;
             }
-            at = (at + 1) & self.mask;
+            bucket.passed += 1;
+            at = (at + 1) % self.bucket_count;
         }
-        self.slots[gap] = Slot::default();
-        self.len -= 1;
+    }
+
+    /// Removes the id of a name that is there.
+    pub(crate) fn remove(&mut self, id: u32, name: &[u8]) {
+        let Search { mut at, tag, .. } = self.search(name);
+        for _ in 0..self.bucket_count {
+            let bucket = &mut self.buckets[at];
+            if let Some(slot) = (0..SLOTS).find(|slot| (bucket.tags[*slot], bucket.ids[*slot]) == (tag, id)) {
+                bucket.tags[slot] = 0;
+                self.len -= 1;
+                return;
+            }
+            bucket.passed -= 1;
+            at = (at + 1) % self.bucket_count;
+        }
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use std::collections::HashMap;
+    use std::collections::HashSet;
 
     use super::*;
 
     #[test]
-    fn it_agrees_with_a_hash_map_and_leaves_its_clones_alone() {
+    fn it_agrees_with_a_hash_set_and_leaves_its_clones_alone() {
         let mut random = fastrand::Rng::with_seed(1);
-        let (mut table, mut model) = (Table::<u64, u32>::default(), HashMap::new());
-        let mut kept = Vec::new();
-        for step in 0..20_000 {
-            let key = random.u64(1..3000);
-            match table.find(key, |_| true) {
-                Some((at, _)) => (table.remove_at(at), model.remove(&key)),
-                None => (table.insert(key, step), model.insert(key, step)),
-            };
+        let names: Vec<String> = (0..3000).map(|id| format!("name{id}")).collect();
+        let name = |id: u32| names[id as usize].as_bytes();
+        let (mut table, mut model, mut kept) = (Table::default(), HashSet::new(), Vec::new());
+        for step in 0..40_000 {
+            let id = random.u32(..3000);
+            if model.remove(&id) {
+                table.remove(id, name(id));
+            } else {
+                table.insert(id, name);
+                model.insert(id);
+            }
             if step % 2000 == 0 {
                 kept.push((table.clone(), model.clone()));
             }
         }
         for (table, model) in kept {
-            for key in 1..3000 {
-                assert_eq!(table.find(key, |_| true).map(|(_, value)| value), model.get(&key));
+            assert_eq!(table.len(), model.len());
+            for id in 0..3000 {
+                let found = table.find(table.search(name(id)), |other| name(other) == name(id));
+                assert_eq!(found, model.get(&id).copied());
             }
         }
     }

@@ -4,65 +4,14 @@ use cel::common::ast::{
     self, CallExpr, ComprehensionExpr, EntryExpr, IdedExpr, LiteralValue, operators as ops,
 };
 use cel::parser::PrattParser;
-use regex::{Regex, RegexBuilder};
+use regex::RegexBuilder;
 
-use super::Program;
+use super::expr::{Expr, Loop, Program, Variable};
 use super::functions::Function;
+use super::inputs::ENTITY_FIELDS;
 use super::operators::Operator;
-use crate::name::{quote, suggestion};
+use crate::base::text::{quote, suggestion};
 use crate::{Error, limits};
-
-pub(super) enum Expr {
-    Null,
-    Bool(bool),
-    Int(i64),
-    Double(f64),
-    Text(String),
-    Variable(Variable),
-    /// A comprehension's variable, counted from the outermost.
-    Local(usize),
-    List(Vec<Expr>),
-    Map(Vec<(Expr, Expr)>),
-    Field(Box<Expr>, String),
-    Has(Box<Expr>, String),
-    /// `||` and `&&`: the result is `decisive` as soon as any term is.
-    Logic {
-        decisive: bool,
-        terms: Vec<Expr>,
-    },
-    Choice(Box<[Expr; 3]>),
-    Binary(Operator, Box<[Expr; 2]>),
-    Call(Function, Vec<Expr>),
-    Matches {
-        text: Box<Expr>,
-        pattern: Regex,
-        steps_per_byte: u64,
-    },
-    Loop(Box<Expr>, Box<Loop>),
-}
-
-pub(super) enum Loop {
-    /// `exists` and `all`.
-    Quantifier {
-        decisive: bool,
-        test: Expr,
-    },
-    ExistsOne(Expr),
-    /// `filter` and `map`.
-    Collect {
-        test: Option<Expr>,
-        item: Expr,
-    },
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Variable {
-    Subject,
-    Action,
-    Resource,
-    Context,
-    Now,
-}
 
 const VARIABLES: [(&str, Variable); 5] = [
     ("subject", Variable::Subject),
@@ -71,7 +20,6 @@ const VARIABLES: [(&str, Variable); 5] = [
     ("context", Variable::Context),
     ("now", Variable::Now),
 ];
-pub(super) const ENTITY_FIELDS: [&str; 4] = ["attributes", "name", "section", "value"];
 const MOST_PATTERNS: usize = 8;
 
 pub(super) fn compile(source: &str) -> Result<Program, Error> {
@@ -100,7 +48,7 @@ fn at(line: usize, column: usize, message: &str) -> Error {
 }
 
 fn at_offset(source: &str, offset: usize, message: &str) -> Error {
-    let (line, column) = crate::file::end_of(&source[..offset]);
+    let (line, column) = crate::base::text::end_of(&source[..offset]);
     at(line as usize, column as usize, message)
 }
 
@@ -233,7 +181,8 @@ impl<'a> Compiler<'a> {
                     args.try_into().map(|args| Expr::Binary(operator, args)).map_err(|_| wrong_count(self))
                 }
                 (_, Some(function)) if function.takes(count) => {
-                    function.try_on_literals(&args).map_err(|message| self.fault(name, &message))?;
+                    let text = if let Some(Expr::Text(text)) = args.last() { Some(&**text) } else { None };
+                    function.try_on_literal(count, text).map_err(|message| self.fault(name, &message))?;
                     Ok(Expr::Call(function, args))
                 }
                 (_, Some(_)) => Err(wrong_count(self)),

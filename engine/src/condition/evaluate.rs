@@ -1,8 +1,9 @@
 //! Walks a compiled condition within a budget.
 
-use super::compile::{Expr, Loop, Variable};
+use super::expr::{Expr, Loop, Variable};
+use super::inputs::{Failure, Inputs, Operand, fail};
+use super::operators;
 use super::value::{Budget, Map, Value};
-use super::{Failure, Inputs, Operand, fail, operators};
 
 pub(super) fn holds<'a>(
     root: &'a Expr,

@@ -5,10 +5,9 @@ use jiff::civil::DateTime;
 use jiff::tz::{Offset, TimeZone};
 use jiff::{SignedDuration, Timestamp};
 
-use super::compile::Expr;
+use super::inputs::{Failure, fail};
 use super::value::{Budget, Value};
-use super::{Failure, fail};
-use crate::name::quote;
+use crate::base::text::quote;
 
 #[derive(Clone, Copy)]
 pub(super) struct Function {
@@ -82,10 +81,10 @@ impl Function {
     }
 
     /// Catches a misspelt date, duration or time zone when it is written, rather than at each check.
-    pub(super) fn try_on_literals(&self, args: &[Expr]) -> Result<(), String> {
-        let args = match (self.body, args) {
-            (Body::ToTime | Body::ToDuration, [Expr::Text(text)]) => vec![Value::borrowed(text)],
-            (Body::Calendar(_), [_, Expr::Text(zone)]) => {
+    pub(super) fn try_on_literal(&self, count: usize, last: Option<&str>) -> Result<(), String> {
+        let args = match (self.body, count, last) {
+            (Body::ToTime | Body::ToDuration, 1, Some(text)) => vec![Value::borrowed(text)],
+            (Body::Calendar(_), 2, Some(zone)) => {
                 vec![Value::Time(Timestamp::UNIX_EPOCH), Value::borrowed(zone)]
             }
             _ => return Ok(()),

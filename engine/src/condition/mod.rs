@@ -5,7 +5,9 @@
 
 mod compile;
 mod evaluate;
+mod expr;
 mod functions;
+mod inputs;
 mod operators;
 #[cfg(test)]
 mod tests;
@@ -15,49 +17,13 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use crate::{Attributes, Error, Timestamp};
+use self::expr::Program;
+pub(crate) use self::inputs::{Failure, Inputs, Operand};
+use crate::Error;
 
 /// A compiled condition.
 #[derive(Clone)]
 pub(crate) struct Condition(Arc<Program>);
-
-struct Program {
-    source: String,
-    root: compile::Expr,
-    reads_the_clock: bool,
-}
-
-/// What a condition can read.
-pub(crate) struct Inputs<'a> {
-    pub(crate) subject: Operand<'a>,
-    pub(crate) action: Operand<'a>,
-    pub(crate) resource: Operand<'a>,
-    pub(crate) context: Option<&'a Attributes>,
-    pub(crate) now: Timestamp,
-}
-
-#[derive(Clone, Copy)]
-pub(crate) enum Operand<'a> {
-    Absent,
-    /// Any undeclared name.
-    StandIn,
-    /// The first attributes lie over the second.
-    Named {
-        name: &'a str,
-        attributes: [Option<&'a Attributes>; 2],
-    },
-}
-
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) enum Failure {
-    Error(String),
-    /// The result depends on which name a stand-in is.
-    StandIn,
-}
-
-fn fail<T>(message: impl Into<String>) -> Result<T, Failure> {
-    Err(Failure::Error(message.into()))
-}
 
 impl Condition {
     pub(crate) fn source(&self) -> &str {

@@ -4,9 +4,9 @@ use std::cmp::Ordering;
 
 use cel::common::ast::operators as ops;
 
-use super::value::{Budget, Value};
-use super::{Failure, fail};
-use crate::name::quote;
+use super::inputs::{Failure, fail};
+use super::value::{Budget, Value, all, doubles, equal, order};
+use crate::base::text::quote;
 
 #[derive(Clone, Copy)]
 pub(super) enum Operator {
@@ -54,55 +54,6 @@ impl Operator {
             Self::Arithmetic(sign) => arithmetic(sign, left, right, budget),
         }
     }
-}
-
-fn doubles(left: &Value<'_>, right: &Value<'_>) -> Option<(f64, f64)> {
-    let double = |value: &Value<'_>| match value {
-        Value::Int(value) => Some(*value as f64),
-        Value::Double(value) => Some(*value),
-        _ => None,
-    };
-    double(left).zip(double(right))
-}
-
-fn order(left: &Value<'_>, right: &Value<'_>, budget: &mut Budget<'_>) -> Result<Option<Ordering>, Failure> {
-    Ok(match (left, right) {
-        (Value::Bool(left), Value::Bool(right)) => Some(left.cmp(right)),
-        (Value::Int(left), Value::Int(right)) => Some(left.cmp(right)),
-        (Value::Time(left), Value::Time(right)) => Some(left.cmp(right)),
-        (Value::Duration(left), Value::Duration(right)) => Some(left.cmp(right)),
-        (Value::Text(left), Value::Text(right)) => {
-            budget.spend_on_text(if left.len() < right.len() { left } else { right })?;
-            Some(str::cmp(left, right))
-        }
-        _ => doubles(left, right).and_then(|(left, right)| left.partial_cmp(&right)),
-    })
-}
-
-pub(super) fn equal(left: &Value<'_>, right: &Value<'_>, budget: &mut Budget<'_>) -> Result<bool, Failure> {
-    budget.spend(1)?;
-    match (left, right) {
-        (Value::Null, Value::Null) => Ok(true),
-        (Value::List(left), Value::List(right)) if left.len() == right.len() => {
-            all(left.iter().zip(right.iter()), |(left, right)| equal(&left, &right, budget))
-        }
-        (Value::Map(left), Value::Map(right)) => {
-            let keys = left.keys(budget)?;
-            Ok(keys.len() == right.keys(budget)?.len()
-                && all(keys.iter(), |key| match (left.get(&key, budget)?, right.get(&key, budget)?) {
-                    (Some(left), Some(right)) => equal(&left, &right, budget),
-                    _ => Ok(false),
-                })?)
-        }
-        _ => Ok(order(left, right, budget)? == Some(Ordering::Equal)),
-    }
-}
-
-fn all<T>(
-    items: impl Iterator<Item = T>,
-    test: impl FnMut(T) -> Result<bool, Failure>,
-) -> Result<bool, Failure> {
-    items.map(test).find(|result| *result != Ok(true)).unwrap_or(Ok(true))
 }
 
 fn contains(container: &Value<'_>, item: &Value<'_>, budget: &mut Budget<'_>) -> Result<bool, Failure> {

@@ -1,14 +1,15 @@
 //! The values of a condition. Attributes and the context are read in place, never copied.
 
+use std::cmp::Ordering;
 use std::ops::Deref;
 use std::rc::Rc;
 
 use jiff::{SignedDuration, Timestamp};
 use serde_json::Value as Json;
 
-use super::compile::ENTITY_FIELDS;
-use super::{Failure, fail};
-use crate::{Attributes, attributes, limits, name};
+use super::inputs::{ENTITY_FIELDS, Failure, fail};
+use crate::model::{attributes, name};
+use crate::{Attributes, limits};
 
 #[derive(Clone)]
 pub(super) enum Value<'a> {
@@ -137,7 +138,7 @@ impl<'a> Map<'a> {
         match (self, key) {
             (Self::Built(entries), _) => {
                 for (other, value) in entries.iter() {
-                    if super::operators::equal(key, other, budget)? {
+                    if equal(key, other, budget)? {
                         return Ok(Some(value.clone()));
                     }
                 }
@@ -199,4 +200,57 @@ impl Budget<'_> {
     pub(super) fn is_spent(&self) -> bool {
         *self.0 == 0
     }
+}
+
+pub(super) fn doubles(left: &Value<'_>, right: &Value<'_>) -> Option<(f64, f64)> {
+    let double = |value: &Value<'_>| match value {
+        Value::Int(value) => Some(*value as f64),
+        Value::Double(value) => Some(*value),
+        _ => None,
+    };
+    double(left).zip(double(right))
+}
+
+pub(super) fn order(
+    left: &Value<'_>,
+    right: &Value<'_>,
+    budget: &mut Budget<'_>,
+) -> Result<Option<Ordering>, Failure> {
+    Ok(match (left, right) {
+        (Value::Bool(left), Value::Bool(right)) => Some(left.cmp(right)),
+        (Value::Int(left), Value::Int(right)) => Some(left.cmp(right)),
+        (Value::Time(left), Value::Time(right)) => Some(left.cmp(right)),
+        (Value::Duration(left), Value::Duration(right)) => Some(left.cmp(right)),
+        (Value::Text(left), Value::Text(right)) => {
+            budget.spend_on_text(if left.len() < right.len() { left } else { right })?;
+            Some(str::cmp(left, right))
+        }
+        _ => doubles(left, right).and_then(|(left, right)| left.partial_cmp(&right)),
+    })
+}
+
+pub(super) fn equal(left: &Value<'_>, right: &Value<'_>, budget: &mut Budget<'_>) -> Result<bool, Failure> {
+    budget.spend(1)?;
+    match (left, right) {
+        (Value::Null, Value::Null) => Ok(true),
+        (Value::List(left), Value::List(right)) if left.len() == right.len() => {
+            all(left.iter().zip(right.iter()), |(left, right)| equal(&left, &right, budget))
+        }
+        (Value::Map(left), Value::Map(right)) => {
+            let keys = left.keys(budget)?;
+            Ok(keys.len() == right.keys(budget)?.len()
+                && all(keys.iter(), |key| match (left.get(&key, budget)?, right.get(&key, budget)?) {
+                    (Some(left), Some(right)) => equal(&left, &right, budget),
+                    _ => Ok(false),
+                })?)
+        }
+        _ => Ok(order(left, right, budget)? == Some(Ordering::Equal)),
+    }
+}
+
+pub(super) fn all<T>(
+    items: impl Iterator<Item = T>,
+    test: impl FnMut(T) -> Result<bool, Failure>,
+) -> Result<bool, Failure> {
+    items.map(test).find(|result| *result != Ok(true)).unwrap_or(Ok(true))
 }

@@ -5,8 +5,8 @@ use std::fmt::Write;
 use serde_json::{Value as Json, json};
 
 use super::read::{ENTITY_KEYS, SECTION_KEYS};
-use super::text::end_of;
 use super::tree::fault_at;
+use crate::base::text::end_of;
 use crate::{Entity, Error, GrantRestriction, Policy, Rule, Section};
 
 /// YAML that is cut off between two lines is still YAML, so an export says where it ends.
@@ -65,9 +65,7 @@ impl Policy {
                 |file, id| file.entity(&side.entity(id)),
             );
         }
-        file.block("rules", false, self.rules.oldest_first(), |file, id| {
-            file.rule(&self.rules.rule(id, &self.sides))
-        });
+        file.block("rules", false, self.rules.oldest_first(), |file, id| file.rule(&self.rule_record(id)));
     }
 }
 
@@ -137,6 +135,8 @@ impl Printer {
         self.entry_key(&entity.name);
         let fields = present([
             ("groups", unless_default(&entity.groups)),
+            ("includes", unless_default(&entity.includes)),
+            ("managers", unless_default(&entity.managers)),
             ("label", unless_default(&entity.label)),
             ("order", unless_default(&entity.order)),
             ("hidden", unless_default(&entity.hidden)),
@@ -144,10 +144,21 @@ impl Printer {
             ("when", json!(entity.when)),
         ]);
         match &fields[..] {
-            [] if entity.kind != crate::Kind::Action => self.text.push_str("[]"),
-            [("groups", groups)] => self.value(groups),
-            _ => self.map(fields.iter().map(|(key, value)| (*key, value))),
+            [] if entity.kind != crate::Kind::Action || entity.is_group => self.text.push_str("[]"),
+            [("groups", _)] => self.memberships(entity),
+            [("includes", list)] => self.value(list),
+            _ => self.each("{}", fields, |this, (key, value)| {
+                this.entry_key(key);
+                if key == "groups" { this.memberships(entity) } else { this.value(&value) }
+            }),
         }
+    }
+
+    fn memberships(&mut self, entity: &Entity) {
+        self.each("[]", &entity.groups, |this, group| match entity.expiries.get(group) {
+            Some(expires) => this.map([("group", &json!(group)), ("expires", &json!(expires))].into_iter()),
+            None => this.string(group),
+        });
     }
 
     fn rule(&mut self, rule: &Rule) {
@@ -176,26 +187,25 @@ impl Printer {
         match value {
             Json::String(text) => self.string(text),
             Json::Object(map) => self.map(map.iter().map(|(key, value)| (key.as_str(), value))),
-            Json::Array(items) => {
-                self.text.push('[');
-                for (index, item) in items.iter().enumerate() {
-                    self.text.push_str(if index == 0 { "" } else { ", " });
-                    self.value(item);
-                }
-                self.text.push(']');
-            }
+            Json::Array(items) => self.each("[]", items, Self::value),
             other => self.text.push_str(&other.to_string()),
         }
     }
 
     fn map<'a>(&mut self, entries: impl Iterator<Item = (&'a str, &'a Json)>) {
-        self.text.push('{');
-        for (index, (key, value)) in entries.enumerate() {
+        self.each("{}", entries, |this, (key, value)| {
+            this.entry_key(key);
+            this.value(value);
+        });
+    }
+
+    fn each<T>(&mut self, brackets: &str, items: impl IntoIterator<Item = T>, print: impl Fn(&mut Self, T)) {
+        self.text.push_str(&brackets[..1]);
+        for (index, item) in items.into_iter().enumerate() {
             self.text.push_str(if index == 0 { "" } else { ", " });
-            self.entry_key(key);
-            self.value(value);
+            print(self, item);
         }
-        self.text.push('}');
+        self.text.push_str(&brackets[1..]);
     }
 
     fn string(&mut self, text: &str) {
@@ -207,7 +217,9 @@ impl Printer {
             match c {
                 '"' | '\\' => self.text.extend(['\\', c]),
                 '\n' => self.text.push_str("\\n"),
-                _ if crate::name::is_unprintable(c) || matches!(c, '\u{feff}' | '\u{fffe}' | '\u{ffff}') => {
+                _ if crate::base::text::is_unprintable(c)
+                    || matches!(c, '\u{feff}' | '\u{fffe}' | '\u{ffff}') =>
+                {
                     let _ = write!(self.text, "\\u{:04x}", u32::from(c));
                 }
                 _ => self.text.push(c),

@@ -4,54 +4,60 @@ use std::str::FromStr;
 
 use serde_json::{Number, Value as Json};
 
-use super::tree::{Node, Value};
-use crate::error::Faults;
-use crate::name::{quote, suggestion};
+use super::tree::{Node, Shape};
+use crate::base::error::Faults;
+use crate::base::text::{quote, suggestion};
 use crate::{Attributes, Error, Name, Timestamp};
 
-impl Node {
-    pub(super) fn name(&self) -> Result<Name, Error> {
+impl<'a> Node<'a> {
+    fn scalar(self) -> Result<&'a str, Error> {
         match self.text() {
             Some(_) if self.is_null() => {
                 Err(self.fault("a value is missing here; quote it if it is meant as text"))
             }
-            Some(text) => Ok(text.clone()),
-            None if matches!(self.value, Value::Map(_)) => {
+            Some(text) => Ok(text),
+            None if self.shape() == Shape::Map => {
                 Err(self.fault("expected text, found a map; a name has no space after its colon"))
             }
             None => Err(self.fault("expected text, found a list")),
         }
     }
 
-    pub(super) fn string(&self) -> Result<String, Error> {
-        self.name().map(|name| name.to_string())
+    pub(super) fn name(self) -> Result<Name, Error> {
+        self.scalar().map(Name::from)
     }
 
-    /// A list of names, or a single one.
-    pub(super) fn names(&self) -> Result<Vec<Name>, Error> {
-        match &self.value {
-            Value::List(items) => items.iter().map(Self::name).collect(),
-            _ => Ok(vec![self.name()?]),
-        }
+    pub(super) fn string(self) -> Result<String, Error> {
+        self.scalar().map(str::to_owned)
+    }
+
+    /// The items of a list, or a single one.
+    pub(super) fn one_or_many(self) -> impl Iterator<Item = Self> + use<'a> {
+        self.list().chain((self.shape() != Shape::List).then_some(self))
+    }
+
+    pub(super) fn names(self) -> Result<Vec<Name>, Error> {
+        self.one_or_many().map(Self::name).collect()
     }
 
     /// A file may leave its actions undeclared, so `read,edit` would pass for one action.
-    pub(super) fn actions(&self) -> Result<Vec<Name>, Error> {
-        match &self.value {
-            Value::Plain(text) if text.contains(',') => Err(self
-                .fault("several actions need brackets, as in [read, edit]; quote a name that holds a comma")),
-            _ => self.names(),
+    pub(super) fn actions(self) -> Result<Vec<Name>, Error> {
+        if self.plain().is_some_and(|text| text.contains(',')) {
+            return Err(self.fault(
+                "several actions need brackets, as in [read, edit]; quote a name that holds a comma",
+            ));
         }
+        self.names()
     }
 
     /// An empty list must not turn a rule about some resources into one about none.
-    pub(super) fn resources(&self) -> Result<Vec<Name>, Error> {
+    pub(super) fn resources(self) -> Result<Vec<Name>, Error> {
         Some(self.names()?)
             .filter(|names| !names.is_empty())
             .ok_or_else(|| self.fault("the list is empty; for a rule without resources, leave the key out"))
     }
 
-    pub(super) fn boolean(&self) -> Result<bool, Error> {
+    pub(super) fn boolean(self) -> Result<bool, Error> {
         match self.name()?.to_lowercase().as_str() {
             "true" | "yes" | "on" => Ok(true),
             "false" | "no" | "off" => Ok(false),
@@ -59,19 +65,19 @@ impl Node {
         }
     }
 
-    pub(super) fn integer(&self) -> Result<i32, Error> {
+    pub(super) fn integer(self) -> Result<i32, Error> {
         let text = self.name()?;
         text.parse().map_err(|_| {
             self.fault(format!("expected a whole number of at most 9 digits, found {}", quote(&text)))
         })
     }
 
-    pub(super) fn word<T: FromStr<Err = Error>>(&self) -> Result<T, Error> {
+    pub(super) fn word<T: FromStr<Err = Error>>(self) -> Result<T, Error> {
         self.name()?.parse().map_err(|error: Error| self.fault(error.to_string()))
     }
 
     /// A time without a zone would mean different instants on different machines.
-    pub(super) fn time(&self) -> Result<Timestamp, Error> {
+    pub(super) fn time(self) -> Result<Timestamp, Error> {
         let text = self.name()?;
         text.parse().map_err(|_| {
             self.fault(format!(
@@ -81,7 +87,7 @@ impl Node {
         })
     }
 
-    pub(super) fn attributes(&self) -> Result<Attributes, Error> {
+    pub(super) fn attributes(self) -> Result<Attributes, Error> {
         match self.json() {
             Json::Object(attributes) => Ok(attributes),
             Json::Null => Ok(Attributes::new()),
@@ -90,10 +96,11 @@ impl Node {
     }
 
     /// A number or a boolean is one only as JSON would write it, so `007`, `1.10` and `no` stay text.
-    fn json(&self) -> Json {
-        match &self.value {
+    fn json(self) -> Json {
+        let text = self.text().unwrap_or_default();
+        match self.shape() {
             _ if self.is_null() => Json::Null,
-            Value::Plain(text) => match text.as_str() {
+            Shape::Plain => match text {
                 "true" | "True" | "TRUE" => Json::Bool(true),
                 "false" | "False" | "FALSE" => Json::Bool(false),
                 text => {
@@ -105,42 +112,41 @@ impl Node {
                     number.map_or_else(|| text.into(), Json::Number)
                 }
             },
-            Value::Quoted(text) => text.as_str().into(),
-            Value::List(items) => items.iter().map(Self::json).collect(),
-            Value::Map(entries) => entries
-                .iter()
-                .map(|(key, value)| (key.text().map(Name::to_string).unwrap_or_default(), value.json()))
-                .collect(),
+            Shape::Quoted => text.into(),
+            Shape::List => self.list().map(Self::json).collect(),
+            Shape::Map => {
+                self.map().map(|(key, value)| (key.text().unwrap_or_default(), value.json())).collect()
+            }
         }
     }
 
-    pub(super) fn items(&self) -> Result<&[Self], Error> {
-        match &self.value {
-            Value::List(items) => Ok(items),
-            _ if self.is_null() => Ok(&[]),
-            _ => Err(self.fault("expected a list")),
+    pub(super) fn items(self) -> Result<impl Iterator<Item = Self> + use<'a>, Error> {
+        if self.shape() == Shape::List || self.is_null() {
+            Ok(self.list())
+        } else {
+            Err(self.fault("expected a list"))
         }
     }
 
-    pub(super) fn entries(&self) -> Result<&[(Self, Self)], Error> {
-        match &self.value {
-            Value::Map(entries) => Ok(entries),
-            _ if self.is_null() => Ok(&[]),
-            _ => Err(self.fault("expected a map")),
+    pub(super) fn entries(self) -> Result<impl Iterator<Item = (Self, Self)> + use<'a>, Error> {
+        if self.shape() == Shape::Map || self.is_null() {
+            Ok(self.map())
+        } else {
+            Err(self.fault("expected a map"))
         }
     }
 }
 
 /// A map whose keys are fixed. A fault is kept, and reading goes on.
 pub(super) struct Fields<'a> {
-    node: &'a Node,
+    node: Node<'a>,
     pub(super) faults: &'a mut Faults,
 }
 
 impl<'a> Fields<'a> {
-    pub(super) fn new(node: &'a Node, known: &[&str], faults: &'a mut Faults) -> Self {
-        for (key, _) in faults.keep(node.entries()).unwrap_or_default() {
-            if let Some(name) = key.text().filter(|name| !known.contains(&name.as_str())) {
+    pub(super) fn new(node: Node<'a>, known: &[&str], faults: &'a mut Faults) -> Self {
+        for (key, _) in faults.keep(node.entries()).into_iter().flatten() {
+            if let Some(name) = key.text().filter(|name| !known.contains(name)) {
                 let hint = Some(suggestion(name, known.iter().copied())).filter(|hint| !hint.is_empty());
                 let hint = hint.unwrap_or_else(|| format!("; the keys here are {}", known.join(", ")));
                 faults.push(key.fault(format!("unknown key {}{hint}", quote(name))));
@@ -150,7 +156,7 @@ impl<'a> Fields<'a> {
     }
 
     /// For keys that restrict: left blank they are a fault, as in a file that was cut off there.
-    pub(super) fn get<T>(&mut self, key: &str, read: impl FnOnce(&'a Node) -> Result<T, Error>) -> Option<T> {
+    pub(super) fn get<T>(&mut self, key: &str, read: impl FnOnce(Node<'a>) -> Result<T, Error>) -> Option<T> {
         self.faults.keep(read(self.node.get(key)?))
     }
 
@@ -158,7 +164,7 @@ impl<'a> Fields<'a> {
     pub(super) fn get_or_blank<T>(
         &mut self,
         key: &str,
-        read: impl FnOnce(&'a Node) -> Result<T, Error>,
+        read: impl FnOnce(Node<'a>) -> Result<T, Error>,
     ) -> Option<T> {
         self.faults.keep(read(self.node.get(key).filter(|node| !node.is_null())?))
     }

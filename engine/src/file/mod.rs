@@ -7,20 +7,23 @@ mod test;
 mod text;
 mod tree;
 
+use std::ops::ControlFlow;
+use std::sync::OnceLock;
+
 pub use test::PolicyTest;
 pub use text::decode_text;
-pub(crate) use text::end_of;
 
-use crate::{Document, Error, Policy, WriteOptions};
+use crate::base::error::Faults;
+use crate::{Document, Error, Policy, Record};
 
 /// A policy file that has been read: a document to apply, and tests to run.
 #[derive(Debug)]
 pub struct PolicyFile {
-    document: Document,
+    tree: tree::Tree,
+    /// The document without its records, which take many times the tree's memory.
+    head: Document,
+    document: OnceLock<Document>,
     tests: Vec<PolicyTest>,
-    root: tree::Node,
-    /// For each record, its key and value in the file.
-    origins: Vec<read::Origin>,
 }
 
 impl PolicyFile {
@@ -28,12 +31,24 @@ impl PolicyFile {
     pub fn parse(bytes: impl AsRef<[u8]>) -> Result<Self, Error> {
         let text = decode_text(bytes.as_ref())?;
         export::require_whole(&text)?;
-        read::read(tree::parse(&text)?)
+        let (tree, mut faults) = (tree::parse(&text)?, Faults::default());
+        let root = tree.root();
+        let head = read::head(root, &mut faults);
+        let _ = read::records(root, &mut faults, |_, _| ControlFlow::Continue(()));
+        read::refuse_repeated_ids(root, &mut faults);
+        let tests = root.get("tests").map(|tests| test::read_tests(tests, &mut faults)).unwrap_or_default();
+        faults.finish().map_err(|error| in_file_order(&error, error.faults().to_vec()))?;
+        Ok(Self { tree, head, document: OnceLock::new(), tests })
     }
 
     /// What the file says, to be applied to a realm.
     pub fn document(&self) -> &Document {
-        &self.document
+        self.document.get_or_init(|| self.to_document())
+    }
+
+    /// As [`document`](Self::document), without keeping a copy.
+    pub fn to_document(&self) -> Document {
+        Document { records: self.collect(|record, _| record), ..self.head.clone() }
     }
 
     /// The file's tests, one for each action.
@@ -43,17 +58,31 @@ impl PolicyFile {
 
     /// The file as a policy of its own, at revision 0.
     pub fn policy(&self) -> Result<Policy, Error> {
-        let written = Policy::default().apply(self.document.clone(), &WriteOptions::default());
-        Ok(Policy { revision: 0, ..written.map_err(|error| self.locate(error))?.after })
+        let policy = Policy::from_records(&self.head, |visit| {
+            let mut indices = 0..;
+            let _ = read::records(self.tree.root(), &mut Faults::default(), |mut record, _| {
+                visit(indices.next().unwrap_or_default(), &mut record)
+            });
+        });
+        policy.map_err(|error| self.locate(error))
     }
 
     /// Adds lines and columns to an error that came from applying this file's document.
     pub fn locate(&self, error: Error) -> Error {
-        let mut faults = error.faults().to_vec();
+        let (mut faults, origins) = (error.faults().to_vec(), self.collect(|_, origin| origin));
         for fault in &mut faults {
-            fault.position = read::position_of(&fault.field, &self.root, &self.origins);
+            fault.position = read::position_of(&fault.field, self.tree.root(), &origins);
         }
         in_file_order(&error, faults)
+    }
+
+    fn collect<'a, T>(&'a self, keep: impl Fn(Record, read::Origin<'a>) -> T) -> Vec<T> {
+        let mut kept = Vec::new();
+        let _ = read::records(self.tree.root(), &mut Faults::default(), |record, origin| {
+            kept.push(keep(record, origin));
+            ControlFlow::Continue(())
+        });
+        kept
     }
 }
 

@@ -1,14 +1,14 @@
-//! From a YAML tree to a document, remembering where each record stood.
+//! From a YAML tree to records, one at a time.
+
+use std::ops::ControlFlow;
 
 use foldhash::HashMap;
 
-use super::PolicyFile;
 use super::fields::Fields;
-use super::test::read_tests;
-use super::tree::{Node, Position, Value};
-use crate::error::Faults;
-use crate::name::quote;
-use crate::{Document, Effect, Entity, Error, Kind, Name, Record, Rule, Section, SettingsUpdate};
+use super::tree::{Node, Position, Shape};
+use crate::base::error::Faults;
+use crate::base::text::quote;
+use crate::{Document, Effect, Entity, Kind, Name, Record, Rule, Section, SettingsUpdate};
 
 pub(super) const SECTION_KEYS: [(&str, Kind); 4] = [
     ("subject_sections", Kind::Subject),
@@ -18,12 +18,13 @@ pub(super) const SECTION_KEYS: [(&str, Kind); 4] = [
 ];
 
 /// Each key with its kind, and whether it holds groups.
-pub(super) const ENTITY_KEYS: [(&str, Kind, bool); 5] = [
+pub(super) const ENTITY_KEYS: [(&str, Kind, bool); 6] = [
     ("subject_groups", Kind::Subject, true),
     ("subjects", Kind::Subject, false),
     ("resource_groups", Kind::Resource, true),
     ("resources", Kind::Resource, false),
     ("actions", Kind::Action, false),
+    ("roles", Kind::Action, true),
 ];
 
 const OTHER_KEYS: [&str; 7] =
@@ -44,85 +45,65 @@ const RULE_KEYS: [&str; 12] = [
 ];
 
 /// Where a record's name stands, and the node with its fields.
-pub(super) type Origin = (Position, Node);
+pub(super) type Origin<'a> = (Position, Node<'a>);
 
-#[derive(Default)]
-struct Reader {
-    records: Vec<Record>,
-    origins: Vec<Origin>,
-    faults: Faults,
-}
-
-pub(super) fn read(root: Node) -> Result<PolicyFile, Error> {
-    let mut reader = Reader::default();
+/// All of the document but its records.
+pub(super) fn head(root: Node<'_>, faults: &mut Faults) -> Document {
     let known = OTHER_KEYS
         .into_iter()
         .chain(ENTITY_KEYS.map(|(key, ..)| key))
         .chain(SECTION_KEYS.map(|(key, _)| key));
-    let mut fields = Fields::new(&root, &known.collect::<Vec<_>>(), &mut reader.faults);
+    let mut fields = Fields::new(root, &known.collect::<Vec<_>>(), faults);
     let settings = SettingsUpdate {
         strategy: fields.get("strategy", Node::word),
         guest: fields.get("guest", |node| if node.is_null() { Ok(Name::default()) } else { node.name() }),
         refuse_conflicts: fields.get("refuse_conflicts", Node::boolean),
         grant_restriction: fields.get("grant_restriction", Node::word),
     };
-    for (key, kind) in SECTION_KEYS {
-        reader.named(root.get(key), |name, node, faults| Record::Section(section(kind, name, node, faults)));
-    }
-    for (key, kind, is_group) in ENTITY_KEYS {
-        reader.named(root.get(key), |name, node, faults| {
-            Record::Entity(entity(Entity { is_group, ..Entity::new(kind, name) }, node, faults))
-        });
-    }
-    reader.rules(root.get("rules"));
-    let Reader { records, origins, mut faults } = reader;
-    let tests = root.get("tests").map(|tests| read_tests(tests, &mut faults)).unwrap_or_default();
-    faults.finish().map_err(|error| super::in_file_order(&error, error.faults().to_vec()))?;
-    let declare_actions = root.get("actions").is_none();
-    Ok(PolicyFile {
-        document: Document { settings, records, declare_actions, ..Document::default() },
-        tests,
-        root,
-        origins,
-    })
+    Document { settings, declare_actions: root.get("actions").is_none(), ..Document::default() }
 }
 
-impl Reader {
-    /// Reads `name: details` entries, a list of names, or one name.
-    fn named(&mut self, node: Option<&Node>, read: impl Fn(Name, &Node, &mut Faults) -> Record) {
-        let Some(node) = node.filter(|node| !node.is_null()) else { return };
-        let blank = Node { position: node.position, value: Value::Plain(Name::default()) };
-        let entries: Vec<(&Node, &Node)> = match &node.value {
-            Value::Map(entries) => entries.iter().map(|(name, details)| (name, details)).collect(),
-            Value::List(names) => names.iter().map(|name| (name, &blank)).collect(),
-            _ => vec![(node, &blank)],
-        };
-        for (key, details) in entries {
-            if let Some(name) = self.faults.keep(key.name()) {
-                self.records.push(read(name, details, &mut self.faults));
-                self.origins.push((key.position, details.clone()));
-            }
+/// Always in the same order.
+pub(super) fn records<'a>(
+    root: Node<'a>,
+    faults: &mut Faults,
+    mut visit: impl FnMut(Record, Origin<'a>) -> ControlFlow<()>,
+) -> ControlFlow<()> {
+    let sections = SECTION_KEYS.map(|(key, kind)| (key, kind, None));
+    for (key, kind, is_group) in
+        sections.into_iter().chain(ENTITY_KEYS.map(|(key, kind, is_group)| (key, kind, Some(is_group))))
+    {
+        // `name: details` entries, a list of names, or one name.
+        let Some(node) = root.get(key).filter(|node| !node.is_null()) else { continue };
+        let names = node.one_or_many().filter(|_| node.shape() != Shape::Map);
+        for (key, details) in node.map().chain(names.map(|name| (name, node.blank()))) {
+            let Some(name) = faults.keep(key.name()) else { continue };
+            let record = match is_group {
+                None => Record::Section(section(kind, name, details, faults)),
+                Some(is_group) => {
+                    Record::Entity(entity(Entity { is_group, ..Entity::new(kind, name) }, details, faults))
+                }
+            };
+            visit(record, (key.position(), details))?;
         }
     }
+    let mut rules = root.get("rules").and_then(|node| faults.keep(node.items())).into_iter().flatten();
+    rules.try_for_each(|node| visit(Record::Rule(rule(node, faults)), (node.position(), node)))
+}
 
-    fn rules(&mut self, node: Option<&Node>) {
-        let mut first_lines: HashMap<Name, u32> = HashMap::default();
-        for node in node.and_then(|node| self.faults.keep(node.items())).unwrap_or_default() {
-            let rule = rule(node, &mut self.faults);
-            if let Some(id) = node.get("id").filter(|_| !rule.id.is_empty())
-                && let Some(line) = first_lines.insert(rule.id.clone(), id.position.0)
-            {
-                self.faults.push(
-                    id.fault(format!("the rule id {} is given twice, first on line {line}", quote(&rule.id))),
-                );
-            }
-            self.records.push(Record::Rule(rule));
-            self.origins.push((node.position, node.clone()));
+pub(super) fn refuse_repeated_ids(root: Node<'_>, faults: &mut Faults) {
+    let mut first_lines: HashMap<&str, u32> = HashMap::default();
+    for node in root.get("rules").into_iter().flat_map(Node::list).filter_map(|rule| rule.get("id")) {
+        if let Some(id) = node.text().filter(|id| !id.is_empty() && !node.is_null())
+            && let Some(line) = first_lines.insert(id, node.position().0)
+        {
+            faults
+                .push(node.fault(format!("the rule id {} is given twice, first on line {line}", quote(id))));
         }
     }
 }
 
-fn section(kind: Kind, name: Name, node: &Node, faults: &mut Faults) -> Section {
+fn section(kind: Kind, name: Name, node: Node<'_>, faults: &mut Faults) -> Section {
     let known = ["label", "order", "hidden", "actions", "owner_actions"];
     let mut fields = Fields::new(node, &known[..if kind == Kind::Resource { 5 } else { 3 }], faults);
     Section {
@@ -136,28 +117,60 @@ fn section(kind: Kind, name: Name, node: &Node, faults: &mut Faults) -> Section 
     }
 }
 
-fn entity(plain: Entity, node: &Node, faults: &mut Faults) -> Entity {
-    if node.is_null() {
-        return plain;
+fn entity(mut entity: Entity, node: Node<'_>, faults: &mut Faults) -> Entity {
+    let mut list = Some(node);
+    if node.shape() == Shape::Map {
+        let known: &[&str] = match (entity.kind, entity.is_group) {
+            (Kind::Action, false) => &["label", "order", "hidden"],
+            (Kind::Action, true) => &["label", "order", "hidden", "includes"],
+            (Kind::Subject, true) => {
+                &["label", "order", "hidden", "groups", "attributes", "when", "managers"]
+            }
+            (_, true) => &["label", "order", "hidden", "groups", "attributes", "when"],
+            (_, false) => &["label", "order", "hidden", "groups", "attributes"],
+        };
+        let mut fields = Fields::new(node, known, faults);
+        entity.label = fields.get_or_blank("label", Node::string).unwrap_or_default();
+        entity.order = fields.get_or_blank("order", Node::integer).unwrap_or_default();
+        entity.hidden = fields.get_or_blank("hidden", Node::boolean).unwrap_or_default();
+        entity.attributes = fields.get("attributes", Node::attributes).unwrap_or_default();
+        entity.when = fields.get("when", Node::string);
+        entity.managers = fields.get_or_blank("managers", Node::names).unwrap_or_default();
+        list = node.get(if entity.is_role() { "includes" } else { "groups" });
     }
-    if !matches!(node.value, Value::Map(_)) {
-        return Entity { groups: faults.keep(node.names()).unwrap_or_default(), ..plain };
+    match list.filter(|list| !list.is_null()) {
+        Some(list) if entity.is_role() => entity.includes = faults.keep(list.actions()).unwrap_or_default(),
+        Some(list) => list.one_or_many().for_each(|item| membership(&mut entity, item, faults)),
+        None => {}
     }
-    let known = ["label", "order", "hidden", "groups", "attributes", "when"];
-    let count = if plain.kind == Kind::Action { 3 } else { 5 + usize::from(plain.is_group) };
-    let mut fields = Fields::new(node, &known[..count], faults);
-    Entity {
-        groups: fields.get_or_blank("groups", Node::names).unwrap_or_default(),
-        label: fields.get_or_blank("label", Node::string).unwrap_or_default(),
-        order: fields.get_or_blank("order", Node::integer).unwrap_or_default(),
-        hidden: fields.get_or_blank("hidden", Node::boolean).unwrap_or_default(),
-        attributes: fields.get("attributes", Node::attributes).unwrap_or_default(),
-        when: fields.get("when", Node::string),
-        ..plain
-    }
+    entity
 }
 
-fn rule(node: &Node, faults: &mut Faults) -> Rule {
+/// A group's name, or `{group, expires}`.
+fn membership(entity: &mut Entity, node: Node<'_>, faults: &mut Faults) {
+    let (group, expires) = if node.get("group").or(node.get("expires")).is_some() {
+        let mut fields = Fields::new(node, &["group", "expires"], faults);
+        if node.get("group").is_none() {
+            fields.faults.push(node.fault("a membership needs its `group`"));
+        }
+        (fields.get("group", Node::name), fields.get("expires", Node::time))
+    } else {
+        (faults.keep(node.name()), None)
+    };
+    let Some(group) = group else { return };
+    if entity.expiries.contains_key(&group) || (expires.is_some() && entity.groups.contains(&group)) {
+        faults.push(
+            node.fault(format!(
+                "{} is given twice, so it is unclear when the membership ends",
+                quote(&group)
+            )),
+        );
+    }
+    entity.expiries.extend(expires.map(|expires| (group.clone(), expires)));
+    entity.groups.push(group);
+}
+
+fn rule(node: Node<'_>, faults: &mut Faults) -> Rule {
     let mut fields = Fields::new(node, &RULE_KEYS, faults);
     let (effect, key) =
         if node.get("allow").is_some() { (Effect::Allow, "allow") } else { (Effect::Deny, "deny") };
@@ -182,24 +195,26 @@ fn rule(node: &Node, faults: &mut Faults) -> Rule {
 }
 
 /// Finds a field such as `records[3].rule.subjects[1]` in the file.
-pub(super) fn position_of(field: &str, root: &Node, origins: &[Origin]) -> Option<Position> {
+pub(super) fn position_of(field: &str, root: Node<'_>, origins: &[Origin<'_>]) -> Option<Position> {
     fn indexed(step: &str) -> (&str, Option<usize>) {
         step.split_once('[')
             .map_or((step, None), |(name, index)| (name, index.trim_end_matches(']').parse().ok()))
     }
     let mut steps = field.split('.').map(indexed);
     let (start, node) = match steps.next()? {
-        ("settings", _) => return root.get(steps.next()?.0).map(|node| node.position),
-        ("records", index) => origins.get(index?)?,
+        ("settings", _) => return root.get(steps.next()?.0).map(Node::position),
+        ("records", index) => *origins.get(index?)?,
         _ => return None,
     };
-    let Some((key, index)) = steps.nth(1) else { return Some(*start) };
+    let Some((key, index)) = steps.nth(1) else { return Some(start) };
     let found = match key {
         "actions" => node.get("allow").or(node.get("deny")).or(node.get(key)),
-        "groups" if node.entries().is_err() => Some(node),
+        "groups" | "includes" if node.entries().is_err() => Some(node),
         _ => node.get(key),
     };
-    Some(found.map_or(*start, |found| {
-        index.and_then(|index| found.items().ok()?.get(index)).unwrap_or(found).position
-    }))
+    Some(
+        found.map_or(start, |found| {
+            index.and_then(|index| found.list().nth(index)).unwrap_or(found).position()
+        }),
+    )
 }

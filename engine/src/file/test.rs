@@ -4,8 +4,8 @@ use std::fmt;
 
 use super::fields::Fields;
 use super::tree::Node;
-use crate::error::Faults;
-use crate::name::quote;
+use crate::base::error::Faults;
+use crate::base::text::quote;
 use crate::{Check, Decision, Facts, Name, Policy, Timestamp};
 
 /// One check, and what is expected of it.
@@ -35,6 +35,11 @@ impl PolicyTest {
         Check::new(self.subject.as_deref(), &self.action)
             .on(self.resource.as_deref())
             .with(self.facts.as_ref())
+    }
+
+    /// The instant that it is made at, if it gives one.
+    pub fn now(&self) -> Option<Timestamp> {
+        self.now
     }
 
     /// Runs the test, and says what is wrong if it fails.
@@ -83,7 +88,7 @@ impl fmt::Display for PolicyTest {
     }
 }
 
-const KEYS: [&str; 11] = [
+const KEYS: [&str; 13] = [
     "subject",
     "resource",
     "allow",
@@ -94,21 +99,25 @@ const KEYS: [&str; 11] = [
     "context",
     "subject_attributes",
     "resource_attributes",
+    "subject_groups",
+    "resource_groups",
     "now",
 ];
 
-pub(super) fn read_tests(list: &Node, faults: &mut Faults) -> Vec<PolicyTest> {
+pub(super) fn read_tests(list: Node<'_>, faults: &mut Faults) -> Vec<PolicyTest> {
     let mut tests = Vec::new();
-    for node in faults.keep(list.items()).unwrap_or_default() {
+    for node in faults.keep(list.items()).into_iter().flatten() {
         let mut fields = Fields::new(node, &KEYS, faults);
-        let optional = |node: &Node| if node.is_null() { Ok(None) } else { node.name().map(Some) };
+        let optional = |node: Node<'_>| if node.is_null() { Ok(None) } else { node.name().map(Some) };
         let facts = Facts {
             context: fields.get("context", Node::attributes).unwrap_or_default(),
             subject_attributes: fields.get("subject_attributes", Node::attributes).unwrap_or_default(),
             resource_attributes: fields.get("resource_attributes", Node::attributes).unwrap_or_default(),
+            subject_groups: fields.get("subject_groups", Node::names).unwrap_or_default(),
+            resource_groups: fields.get("resource_groups", Node::names).unwrap_or_default(),
         };
         let test = PolicyTest {
-            line: node.position.0,
+            line: node.position().0,
             subject: fields.get_or_blank("subject", Node::name),
             action: Name::default(),
             resource: fields.get_or_blank("resource", Node::name),

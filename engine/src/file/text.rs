@@ -4,6 +4,7 @@ use std::borrow::Cow;
 
 use super::tree::fault_at;
 use crate::Error;
+use crate::base::text::end_of;
 
 /// Decodes UTF-8, UTF-16 or UTF-32, with or without a byte-order mark. A legacy code page is
 /// refused, since a wrong guess would change names.
@@ -51,10 +52,4 @@ fn collect(chars: impl Iterator<Item = Option<char>>, rest: &[u8], encoding: &st
 
 fn undecodable(before: &str, encoding: &str) -> Error {
     fault_at(end_of(before), format!("this is not valid {encoding}; save the file as UTF-8"))
-}
-
-/// The line and column just after this text.
-pub(crate) fn end_of(text: &str) -> (u32, u32) {
-    let last_line = text.rsplit('\n').next().unwrap_or_default();
-    (text.matches('\n').count() as u32 + 1, last_line.chars().count() as u32 + 1)
 }

@@ -1,31 +1,37 @@
-//! The policy as it lies in memory.
+//! The policy as it lies in memory, laid out so that a check misses the cache as seldom as it can.
 //!
 //! Each namespace is a [`Side`] that gives its names small ids. A *place* is such an id: an entity,
-//! a wildcard, or "no resource". Each group keeps its whole lineage, so a name's places are its one
-//! or two groups' lineages, read without a walk. [`Rules`] files each rule on the shelves of its
-//! resource places, by action, so a check looks at a few rules whatever the policy's size.
+//! a wildcard, or "no resource". Its [`Node`] holds, in a cache line or two, its name, what is above
+//! it and, for a resource, its own rules. A *hub* is a group, a role, or anything else with members;
+//! it keeps all its ancestors, so that they are fetched at once and not one by one. A *leaf* keeps
+//! only its parents, so that moving a hub never visits its leaves.
 //!
 //! Ids differ between a server and its replicas, so no answer may depend on their order.
 
-mod filed;
+mod edit;
 mod lineage;
-mod names;
+mod node;
+mod rule;
 mod rules;
 mod shelf;
 mod side;
 
 use std::ops::{Index, IndexMut};
-use std::sync::Arc;
 
-use crate::Kind;
-
-pub(crate) use filed::Filed;
-pub(crate) use names::NameEntry;
-pub(crate) use rules::{RuleId, Rules, StoredRule, shorter};
-pub(crate) use shelf::Candidates;
+pub(crate) use node::{Filing, Node, State};
+pub(crate) use rule::StoredRule;
+pub(crate) use rules::{Rules, shorter};
+pub(crate) use shelf::{Shelf, Sorted};
 pub(crate) use side::Side;
+use triomphe::Arc;
+
+use crate::{Error, Key, Kind};
 
 pub(crate) type Id = u32;
+pub(crate) type RuleId = u32;
+
+/// An error, and the entities at fault.
+pub(crate) type Unsound = (Vec<Key>, Error);
 
 /// The place `*`, on every side.
 pub(crate) const EVERYTHING: Id = 0;
@@ -45,6 +51,7 @@ impl Default for Sides {
 }
 
 /// Callers rule out `Kind::Rule` first; it reads as resources so that nothing can panic.
+#[inline(always)]
 fn position(kind: Kind) -> usize {
     (kind as usize).min(2)
 }
@@ -52,7 +59,7 @@ fn position(kind: Kind) -> usize {
 impl Index<Kind> for Sides {
     type Output = Side;
 
-    #[inline]
+    #[inline(always)]
     fn index(&self, kind: Kind) -> &Side {
         &self.0[position(kind)]
     }

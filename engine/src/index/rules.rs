@@ -1,115 +1,43 @@
 //! The rules, and the ways to find them.
 
-use std::sync::Arc;
+use std::ops::Index;
 
-use super::shelf::Shelf;
-use super::{EVERYTHING, Filed, Id, NO_RESOURCE, SOME_DENY, Sides};
-use crate::collections::{Ids, Pages, Slab, SortedSet};
+use triomphe::Arc;
+
+use super::node::Flag;
+use super::{Filing, Id, RuleId, Shelf, Side, Sides, StoredRule};
+use crate::collections::{Array, Pairs, SortedSet, Table};
 use crate::condition::Condition;
-use crate::{Effect, Kind, Name, Rule, Timestamp};
-
-pub(crate) type RuleId = u32;
-
-/// What a decision reads comes first, to lie in one cache line.
-#[derive(Clone, Default)]
-#[repr(C)]
-pub(crate) struct StoredRule {
-    pub(crate) id: Name,
-    pub(crate) details: Option<Arc<Details>>,
-    pub(crate) sequence: u64,
-    pub(crate) subjects: Ids,
-    pub(crate) actions: Ids,
-    /// Holds `NO_RESOURCE` for a rule without resources.
-    pub(crate) resources: Ids,
-    pub(crate) denies: bool,
-    pub(crate) enabled: bool,
-}
-
-/// What most rules do not have.
-pub(crate) struct Details {
-    pub(crate) value: Option<Name>,
-    pub(crate) note: String,
-    pub(crate) section: Option<Name>,
-    pub(crate) via: Option<Id>,
-    pub(crate) when: Option<Condition>,
-    pub(crate) expires: Option<Timestamp>,
-}
-
-impl StoredRule {
-    pub(crate) fn list(&self, kind: Kind) -> &[Id] {
-        match kind {
-            Kind::Subject => &self.subjects,
-            Kind::Action => &self.actions,
-            Kind::Resource | Kind::Rule => &self.resources,
-        }
-    }
-
-    pub(crate) fn via(&self) -> Option<Id> {
-        self.details.as_ref()?.via
-    }
-
-    pub(crate) fn when(&self) -> Option<&Condition> {
-        self.details.as_ref()?.when.as_ref()
-    }
-
-    pub(crate) fn section(&self) -> Option<&Name> {
-        self.details.as_ref()?.section.as_ref()
-    }
-
-    pub(crate) fn expires(&self) -> Option<Timestamp> {
-        self.details.as_ref()?.expires
-    }
-
-    pub(crate) fn is_guarded(&self) -> bool {
-        !self.enabled || self.via().is_some() || self.when().is_some() || self.expires().is_some()
-    }
-
-    /// A wide rule would be filed too many times, so it is found by its lists instead.
-    fn is_wide(&self) -> bool {
-        const MOST_FILINGS_PER_NAME: usize = 8;
-        let lens = [self.subjects.len(), self.actions.len(), self.resources.len()];
-        lens.iter().fold(1usize, |filings, len| filings.saturating_mul(*len))
-            > MOST_FILINGS_PER_NAME * lens.iter().sum::<usize>()
-    }
-
-    fn action_places(&self) -> impl Iterator<Item = Id> + '_ {
-        let denies_some = self.denies && self.actions.iter().any(|action| *action != EVERYTHING);
-        self.actions.iter().copied().chain(denies_some.then_some(SOME_DENY))
-    }
-
-    fn places(&self) -> impl Iterator<Item = (Kind, Id)> + '_ {
-        let subjects = self.subjects.iter().map(|id| (Kind::Subject, *id));
-        let resources = self.resources.iter().map(|id| (Kind::Resource, *id));
-        subjects.chain(self.action_places().map(|id| (Kind::Action, id))).chain(resources)
-    }
-
-    fn filings(&self, id: RuleId) -> impl Iterator<Item = (Id, Filed)> + '_ {
-        self.resources.iter().flat_map(move |resource| {
-            self.action_places().flat_map(move |action| {
-                self.subjects.iter().map(move |subject| (*resource, Filed::new(*subject, action, id, self)))
-            })
-        })
-    }
-}
+use crate::{Error, Kind, Name, Rule};
 
 #[derive(Clone, Default)]
 pub(crate) struct Rules {
-    pub(crate) stored: Slab<StoredRule>,
-    by_id: SortedSet<RuleId>,
+    stored: Array<StoredRule>,
+    free: SortedSet<RuleId>,
+    by_id: Table,
     /// Oldest first.
     pub(crate) by_sequence: SortedSet<(u64, RuleId)>,
     /// By resource place.
-    pub(crate) shelves: Pages<Shelf>,
+    pub(crate) shelves: Array<Option<Arc<Shelf>>>,
     /// (place, wide rule) for subjects, actions and resources.
-    pub(crate) wide: [SortedSet<(Id, RuleId)>; 3],
+    pub(crate) wide: [Pairs; 3],
     pub(crate) by_section: SortedSet<(Name, RuleId)>,
     pub(crate) denying: SortedSet<RuleId>,
     pub(crate) conditional_count: usize,
 }
 
+impl Index<RuleId> for Rules {
+    type Output = StoredRule;
+
+    #[inline(always)]
+    fn index(&self, id: RuleId) -> &StoredRule {
+        &self.stored[id]
+    }
+}
+
 impl Rules {
     pub(crate) fn find(&self, id: &str) -> Option<RuleId> {
-        self.by_id.find_by(|other| self.stored[*other].id.as_str().cmp(id)).copied()
+        self.by_id.find(self.by_id.search(id.as_bytes()), |other| self[other].id == id)
     }
 
     pub(crate) fn len(&self) -> usize {
@@ -129,100 +57,102 @@ impl Rules {
         self.by_sequence.last().map_or(1, |(sequence, _)| sequence.saturating_add(1))
     }
 
-    pub(crate) fn rule(&self, id: RuleId, sides: &Sides) -> Rule {
-        let stored = &self.stored[id];
-        let mut rule = Rule {
-            id: stored.id.clone(),
-            effect: if stored.denies { Effect::Deny } else { Effect::Allow },
-            actions: sides[Kind::Action].names(&stored.actions),
-            subjects: sides[Kind::Subject].names(&stored.subjects),
-            enabled: stored.enabled,
-            sequence: stored.sequence,
-            ..Rule::default()
-        };
-        if *stored.resources != [NO_RESOURCE] {
-            rule.resources = sides[Kind::Resource].names(&stored.resources);
+    /// A rule that is replaced keeps its `RuleId`.
+    pub(crate) fn put(
+        &mut self,
+        rule: &Rule,
+        when: Option<Condition>,
+        sides: &mut Sides,
+    ) -> Result<RuleId, Error> {
+        let new = StoredRule::new(rule, when, sides)?;
+        let known = self.find(&rule.id);
+        known.iter().for_each(|id| self.enter(*id, false, sides));
+        let id = known.or_else(|| self.free.last().copied().inspect(|id| self.free.remove(id)));
+        let id = id.unwrap_or(self.len() as RuleId);
+        self.stored[id] = new;
+        if known.is_none() {
+            let stored = &self.stored;
+            self.by_id.insert(id, |id| stored[id].id.as_bytes());
         }
-        if let Some(details) = &stored.details {
-            rule.value = details.value.as_ref().map(Name::to_string);
-            rule.note.clone_from(&details.note);
-            rule.section.clone_from(&details.section);
-            rule.via = details.via.map(|via| sides[Kind::Subject].name(via).clone());
-            rule.when = details.when.as_ref().map(|when| when.source().to_owned());
-            rule.expires = details.expires;
-        }
-        rule
+        self.enter(id, true, sides);
+        Ok(id)
     }
 
-    pub(crate) fn put(&mut self, rule: Rule, when: Option<Condition>, sides: &mut Sides) {
-        self.delete(&rule.id, sides);
-        let stored = store(rule, when, sides);
-        let id = self.stored.insert(stored.clone());
-        let all = &self.stored;
-        self.by_id.insert_by(id, |other| all[*other].id.cmp(&stored.id));
-        self.by_sequence.insert((stored.sequence, id));
-        if let Some(section) = stored.section() {
-            self.by_section.insert((section.clone(), id));
-        }
-        if stored.denies {
-            self.denying.insert(id);
-        }
-        self.conditional_count += usize::from(stored.when().is_some());
-        for (kind, place) in stored.places().chain(stored.via().map(|via| (Kind::Subject, via))) {
-            sides[kind].list(place, id);
-        }
-        if stored.is_wide() {
-            stored.places().for_each(|(kind, place)| self.wide[kind as usize].insert((place, id)));
-        } else {
-            stored.filings(id).for_each(|(resource, filed)| self.shelves[resource].insert(filed));
+    pub(crate) fn delete(&mut self, name: &str, sides: &mut Sides) {
+        if let Some(id) = self.find(name) {
+            self.enter(id, false, sides);
+            self.by_id.remove(id, name.as_bytes());
+            self.stored[id] = StoredRule::default();
+            self.free.insert(id);
         }
     }
 
-    pub(crate) fn delete(&mut self, name: &Name, sides: &mut Sides) {
-        let Some(id) = self.find(name) else { return };
-        let all = &self.stored;
-        self.by_id.remove_by(|other| all[*other].id.cmp(name));
-        let stored = self.stored.remove(id);
-        self.by_sequence.remove(&(stored.sequence, id));
-        if let Some(section) = stored.section() {
-            self.by_section.remove(&(section.clone(), id));
+    /// Enters a stored rule in every index, or takes it out.
+    fn enter(&mut self, id: RuleId, is_in: bool, sides: &mut Sides) {
+        let rule = &self.stored[id];
+        self.by_sequence.set((rule.sequence, id), is_in);
+        if let Some(section) = rule.section() {
+            self.by_section.set((section.clone(), id), is_in);
         }
-        if stored.denies {
-            self.denying.remove(&id);
+        if rule.denies() {
+            self.denying.set(id, is_in);
         }
-        self.conditional_count -= usize::from(stored.when().is_some());
-        for (kind, place) in stored.places().chain(stored.via().map(|via| (Kind::Subject, via))) {
-            sides[kind].unlist(place, id);
+        if rule.when().is_some() {
+            self.conditional_count =
+                if is_in { self.conditional_count + 1 } else { self.conditional_count - 1 };
         }
-        if stored.is_wide() {
-            stored.places().for_each(|(kind, place)| self.wide[kind as usize].remove(&(place, id)));
-        } else {
-            stored.filings(id).for_each(|(resource, filed)| self.shelves[resource].remove(&filed));
+        for (kind, place) in rule.places().chain(rule.via().map(|via| (Kind::Subject, via))) {
+            sides[kind].list(place, id, is_in);
+        }
+        if rule.is_wide() {
+            rule.places().for_each(|(kind, place)| self.wide[kind as usize].set(place, id, is_in));
+            return self.wide.iter_mut().for_each(Pairs::flush);
+        }
+        let mut filer =
+            Filer { stored: &self.stored, shelves: &mut self.shelves, side: &mut sides[Kind::Resource] };
+        for resource in rule.list(Kind::Resource) {
+            for subject in rule.list(Kind::Subject) {
+                if is_in {
+                    filer.file(*resource, [*subject, id])
+                } else {
+                    filer.unfile(*resource, [*subject, id])
+                }
+            }
         }
     }
 }
 
-fn store(rule: Rule, when: Option<Condition>, sides: &mut Sides) -> StoredRule {
-    let [subjects, actions, resources] =
-        Kind::SIDES.map(|kind| rule.list(kind).iter().map(|name| sides[kind].intern(name)).collect::<Ids>());
-    let via = rule.via.map(|via| sides[Kind::Subject].intern(&via));
-    let Rule { id, effect, value, note, section, enabled, expires, sequence, .. } = rule;
-    let is_plain = value.is_none()
-        && note.is_empty()
-        && section.is_none()
-        && via.is_none()
-        && when.is_none()
-        && expires.is_none();
-    StoredRule {
-        id,
-        details: (!is_plain)
-            .then(|| Arc::new(Details { value: value.map(Name::from), note, section, via, when, expires })),
-        sequence,
-        subjects,
-        actions,
-        resources: if resources.is_empty() { [NO_RESOURCE].into_iter().collect() } else { resources },
-        denies: effect != Effect::Allow,
-        enabled,
+/// Files rules in their resource's node while they fit, and from then on on its shelf.
+struct Filer<'a> {
+    stored: &'a Array<StoredRule>,
+    shelves: &'a mut Array<Option<Arc<Shelf>>>,
+    side: &'a mut Side,
+}
+
+impl Filer<'_> {
+    fn file(&mut self, resource: Id, filing: Filing) {
+        let nodes = &mut self.side.nodes;
+        if nodes.get(resource).is_shelved() || !nodes.add_filing(resource, filing) {
+            let shelf = Arc::make_mut(self.shelves[resource].get_or_insert_default());
+            for moved in nodes.get(resource).filings().to_vec() {
+                nodes.remove_filing(resource, moved);
+                shelf.insert(moved, &|id| &self.stored[id]);
+            }
+            shelf.insert(filing, &|id| &self.stored[id]);
+            nodes.set(resource, Flag::Shelved, true);
+        }
+    }
+
+    fn unfile(&mut self, resource: Id, filing: Filing) {
+        if !self.side.node(resource).is_shelved() {
+            return self.side.nodes.remove_filing(resource, filing);
+        }
+        let shelf = Arc::make_mut(self.shelves[resource].get_or_insert_default());
+        shelf.remove(filing, &self.stored[filing[1]]);
+        if shelf.is_empty() {
+            self.shelves.set(resource, None);
+            self.side.nodes.set(resource, Flag::Shelved, false);
+        }
     }
 }
 

@@ -4,11 +4,11 @@ use std::fmt;
 
 use serde::Serialize;
 
-use super::regions::Region;
+use super::regions::{Region, Step};
 use super::survey::{Finding, Survey};
-use super::{Effort, NameSet, Remedy};
-use crate::check::{Question, Scene};
-use crate::{Name, Policy, Strategy, Written};
+use super::{Effort, NameSet};
+use crate::scene::{Question, Scene};
+use crate::{Effect, Mutation, Name, Policy, Strategy};
 
 /// The result of a search for conflicts. Conditions are evaluated without a context.
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
@@ -42,6 +42,17 @@ pub struct Conflict {
     pub remedies: Vec<Remedy>,
 }
 
+/// A write that resolves a conflict. It may change other checks too; a dry run shows which.
+#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Remedy {
+    /// What it does, in words.
+    pub description: String,
+    /// The write.
+    #[serde(skip)]
+    pub mutations: Vec<Mutation>,
+}
+
 impl fmt::Display for Conflict {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(
@@ -66,56 +77,41 @@ struct Dispute {
 }
 
 impl Policy {
-    /// Every conflict among the declared names, each with its remedies.
-    pub fn conflicts(&self, effort: Effort) -> Conflicts {
+    pub(crate) fn find_conflicts(&self, effort: Effort) -> Conflicts {
         let denying = self.rules.denying.iter().filter(|_| self.can_conflict());
         let regions: Vec<Region> = denying.map(|rule| Region::of_rule(self, *rule)).collect();
-        let mut found = gather(
-            Survey::new(&[self], &[], false, effort)
-                .run(&regions, |asked, scene| self.dispute(&asked[0], scene)),
-        );
-        for conflict in &mut found.conflicts {
-            conflict.remedies = self.remedies(conflict);
-        }
-        found
+        let survey =
+            Survey { policies: &[self], changed: &[], regions: &regions, effect: Effect::Deny, effort };
+        gather(survey.run(|asked, scene| self.dispute(&asked[0], scene)))
     }
 
-    fn can_conflict(&self) -> bool {
+    pub(crate) fn can_conflict(&self) -> bool {
         self.settings.strategy == Strategy::Nearest && !self.rules.denying.is_empty()
     }
 
     fn dispute(&self, question: &Question<'_>, scene: &mut Scene) -> Option<Dispute> {
         const MOST_RULES: usize = 5;
-        let decision = self.answer(question, scene);
-        if !decision.conflict {
-            return None;
-        }
-        scene.matches.sort_unstable_by_key(|found| std::cmp::Reverse(found.filed.sequence));
-        scene.matches.dedup_by_key(|found| found.rule());
+        let verdict = self.verdict(question, scene).filter(|verdict| verdict.conflict)?;
+        scene.matches.sort_unstable_by_key(|found| std::cmp::Reverse(found.sequence));
+        scene.matches.dedup_by_key(|found| found.rule);
         let ids = |denies: bool| {
-            let side = scene.matches.iter().filter(|found| found.filed.denies() == denies);
-            side.take(MOST_RULES).map(|found| self.rules.stored[found.rule()].id.clone()).collect()
+            let side = scene.matches.iter().filter(|found| found.denies == denies);
+            side.take(MOST_RULES).map(|found| self.rules[found.rule].id.clone()).collect()
         };
-        Some(Dispute { allowing: ids(false), denying: ids(true), allowed: decision.allowed })
+        Some(Dispute { allowing: ids(false), denying: ids(true), allowed: verdict.allowed })
     }
 }
 
-impl Written {
-    /// The conflicts that this write brings about.
-    pub fn conflicts(&self, effort: Effort) -> Conflicts {
-        if !self.may_bring_conflicts() {
-            return Conflicts { conflicts: Vec::new(), is_complete: true };
-        }
-        let policies = [&self.before, &self.after];
-        gather(Survey::new(&policies, &self.changed, false, effort).run(&self.regions(), |asked, scene| {
-            self.after.dispute(&asked[1], scene).filter(|_| !self.before.answer(&asked[0], scene).conflict)
+impl Step<'_> {
+    pub(crate) fn conflicts(&self, effort: Effort) -> Conflicts {
+        let Self { before, after, changed } = *self;
+        let Some(regions) = self.regions(effort) else { return Conflicts::default() };
+        let survey =
+            Survey { policies: &[before, after], changed, regions: &regions, effect: Effect::Deny, effort };
+        gather(survey.run(|asked, scene| {
+            let dispute = after.dispute(&asked[1], scene)?;
+            before.verdict(&asked[0], scene).is_none_or(|verdict| !verdict.conflict).then_some(dispute)
         }))
-    }
-
-    /// False if it is clear without a search that there are none.
-    #[doc(hidden)]
-    pub fn may_bring_conflicts(&self) -> bool {
-        self.after.can_conflict() && !self.changed.is_empty()
     }
 }
 

@@ -5,9 +5,10 @@ use std::fmt;
 use serde::Serialize;
 
 use super::page::PAGE_BYTES;
+use super::regions::Step;
 use super::survey::{Finding, Survey};
 use super::{Effort, NameSet};
-use crate::{Key, Name, Record, Written};
+use crate::{Effect, Key, Name, Record};
 
 /// The difference between two policies. Conditions are evaluated without a context.
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
@@ -73,13 +74,18 @@ impl fmt::Display for RecordChange {
                 write!(f, "{} {}", if self.after.is_some() { '+' } else { '-' }, self.key)?;
                 match record {
                     Record::Rule(rule) => write!(f, ": {rule}"),
+                    Record::Entity(entity) if entity.is_role() => {
+                        write!(f, " (role) includes {}", entity.includes.join(", "))
+                    }
                     Record::Entity(entity) => {
                         f.write_str(if entity.is_group { " (group)" } else { "" })?;
-                        if entity.groups.is_empty() {
-                            Ok(())
-                        } else {
-                            write!(f, " in {}", entity.groups.join(", "))
+                        if !entity.groups.is_empty() {
+                            write!(f, " in {}", entity.describe_groups())?;
                         }
+                        if !entity.managers.is_empty() {
+                            write!(f, ", managed by {}", entity.managers.join(", "))?;
+                        }
+                        Ok(())
                     }
                     _ => Ok(()),
                 }
@@ -118,16 +124,22 @@ fn fields(record: &Record) -> crate::Attributes {
     tagged.as_object().and_then(|tagged| tagged.values().next()?.as_object().cloned()).unwrap_or_default()
 }
 
-impl Written {
-    /// The records that this write changes, and who gains or loses what.
-    pub fn diff(&self, effort: Effort) -> Diff {
-        let policies = [&self.before, &self.after];
-        let (findings, is_complete) =
-            Survey::new(&policies, &self.changed, true, effort).run(&self.regions(), |asked, scene| {
-                let [before, after] =
-                    [0, 1].map(|index| policies[index].answer(&asked[index], scene).allowed);
+impl Step<'_> {
+    pub(crate) fn diff(&self, effort: Effort) -> Diff {
+        let policies = [self.before, self.after];
+        let (findings, is_complete) = self.regions(effort).map_or_else(Default::default, |regions| {
+            let survey = Survey {
+                policies: &policies,
+                changed: self.changed,
+                regions: &regions,
+                effect: Effect::Allow,
+                effort,
+            };
+            survey.run(|asked, scene| {
+                let [before, after] = [0, 1].map(|index| policies[index].allows(&asked[index], scene));
                 (before != after).then_some(after)
-            });
+            })
+        });
         let access = |Finding { subjects, action, resources, value }| AccessChange {
             subjects,
             action,

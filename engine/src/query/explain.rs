@@ -5,9 +5,10 @@ use std::cmp::Reverse;
 use foldhash::HashMap;
 use serde::Serialize;
 
-use crate::check::{Barred, Form, Guards, Match, Question, Scene};
+use crate::base::text::quote;
+use crate::check::{Barred, Guards};
 use crate::index::{Id, NO_RESOURCE, RuleId};
-use crate::name::quote;
+use crate::scene::{Form, Match, Question, Scene};
 use crate::{Check, Decision, Error, Kind, Name, Policy, Rule, Strategy, strategy};
 
 /// A decision, with every rule that lists the check's names and what became of each.
@@ -40,6 +41,9 @@ pub struct Candidate {
     pub subject_path: Vec<Name>,
     /// The same for the resource.
     pub resource_path: Vec<Name>,
+    /// From the action up through the roles that include it, if the rule lists one of those.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub role_path: Vec<Name>,
 }
 
 /// What became of a rule in a check.
@@ -75,6 +79,7 @@ impl Policy {
     pub fn explain<'a>(&self, check: impl Into<Check<'a>>) -> Result<Explanation, Error> {
         let question = self.question(&check.into())?;
         let (mut scene, mut guards) = (Scene::default(), Guards::new(self, &question));
+        scene.reset(self, &question)?;
         let verdict = self.decide(&question, &mut scene, &mut guards);
         let decision = self.decision(verdict, &guards);
         let winner = verdict.map(|verdict| verdict.rule);
@@ -85,23 +90,24 @@ impl Policy {
         // A rule is shown at its nearest places, and the winner where it won.
         let mut nearest: HashMap<RuleId, Match> = HashMap::default();
         let rank = |found: &Match| {
-            (scene.resources.position(found.resource), scene.subjects.position(found.filed.subject))
+            [(Kind::Resource, found.resource), (Kind::Subject, found.subject), (Kind::Action, found.action)]
+                .map(|(kind, place)| scene.places(kind).position(place))
         };
         for (found, is_deciding) in
             listed.iter().map(|found| (found, false)).chain(deciding.iter().map(|found| (found, true)))
         {
-            let kept = nearest.entry(found.rule()).or_insert(*found);
+            let kept = nearest.entry(found.rule).or_insert(*found);
             let kept_lost = is_deciding
                 && !deciding.iter().any(|it| {
-                    (it.rule(), it.filed.subject, it.resource)
-                        == (kept.rule(), kept.filed.subject, kept.resource)
+                    (it.rule, it.subject, it.resource, it.action)
+                        == (kept.rule, kept.subject, kept.resource, kept.action)
                 });
             if rank(found) < rank(kept) || kept_lost {
                 *kept = *found;
             }
         }
         let mut shown: Vec<Match> = nearest.into_values().collect();
-        shown.sort_by_key(|found| (Some(found.rule()) != winner, Reverse(found.filed.sequence)));
+        shown.sort_by_key(|found| (Some(found.rule) != winner, Reverse(found.sequence)));
         scene.matches = listed;
         guards.filter(&mut scene);
         let matching = std::mem::take(&mut scene.matches);
@@ -109,23 +115,35 @@ impl Policy {
         let mut bytes = 0;
         let mut candidates = Vec::new();
         for found in shown.iter().take(MOST_CANDIDATES) {
-            let rule = self.rules.rule(found.rule(), &self.sides);
-            let (outcome, reason) = match guards.bar(found.rule(), found.filed.subject, &scene) {
-                _ if winner == Some(found.rule()) => (Outcome::Decided, "decides".to_owned()),
+            let rule = self.rule_record(found.rule);
+            let (outcome, reason) = match guards.bar(found.rule, found.subject, &scene) {
+                _ if winner == Some(found.rule) => (Outcome::Decided, "decides".to_owned()),
                 Some(barred) => describe(barred, &rule),
-                None => self.why_it_lost(found.rule(), &matching, &decision, &question, &mut scene),
+                None => self.why_it_lost(found.rule, &matching, &decision, &question, &mut scene),
             };
-            let subject_path = self.path(Kind::Subject, &question, &scene, found.filed.subject);
+            let subject_path = self.path(Kind::Subject, &question, &scene, found.subject);
             let resource_path = self.path(Kind::Resource, &question, &scene, found.resource);
+            let is_by_role =
+                self.sides[Kind::Action].is_group(found.action) && !question.action.is(found.action);
+            let role_path = if is_by_role {
+                self.path(Kind::Action, &question, &scene, found.action)
+            } else {
+                Vec::new()
+            };
             bytes += rule.weight()
-                + subject_path.iter().chain(&resource_path).map(|name| name.len()).sum::<usize>();
-            candidates.push(Candidate { rule, outcome, reason, subject_path, resource_path });
+                + subject_path
+                    .iter()
+                    .chain(&resource_path)
+                    .chain(&role_path)
+                    .map(|name| name.len())
+                    .sum::<usize>();
+            candidates.push(Candidate { rule, outcome, reason, subject_path, resource_path, role_path });
             if bytes > super::page::PAGE_BYTES {
                 break;
             }
         }
         Ok(Explanation {
-            summary: self.summary(&question, &decision),
+            summary: self.summary(&question, &decision) + &self.ended_memberships(&question),
             strategy: self.settings.strategy,
             omitted: (shown.len() - candidates.len()) as u64,
             decision,
@@ -149,8 +167,8 @@ impl Policy {
         scene
             .matches
             .iter_mut()
-            .filter(|found| found.rule() == rule)
-            .for_each(|found| found.filed.sequence = u64::MAX);
+            .filter(|found| found.rule == rule)
+            .for_each(|found| found.sequence = u64::MAX);
         if strategy::pick(self, question, scene).is_some_and(|verdict| verdict.rule == rule) {
             return (Outcome::Older, format!("ranks the same as {}, but is older", quote(winner)));
         }
@@ -168,7 +186,7 @@ impl Policy {
                 format!("{verdict} by {}, the newest of equally near rules that disagree", quote(rule))
             }
             Some(rule) => format!("{verdict} by {}", quote(rule)),
-            None if !self.is_possible(question) => {
+            None if !self.is_possible(&question.action, question.resource.name) => {
                 format!(
                     "denied: {} is not a possible action on {}",
                     quote(question.action.name),
@@ -179,7 +197,7 @@ impl Policy {
                 let undeclared = Kind::SIDES
                     .into_iter()
                     .map(|kind| (kind, question.party(kind)))
-                    .filter(|(_, party)| party.form == Form::Named && party.entry.is_none());
+                    .filter(|(_, party)| party.form == Form::Named && party.node.is_none());
                 let notes: String = undeclared
                     .map(|(kind, party)| format!("; the {kind} {} is not declared", quote(party.name)))
                     .collect();
@@ -193,21 +211,38 @@ impl Policy {
         let mut path: Vec<Name> =
             (party.form != Form::Absent).then(|| party.name.into()).into_iter().collect();
         if side.is_wildcard(place) {
-            path.extend((place != NO_RESOURCE).then(|| side.name(place).clone()));
-        } else if party.entry.is_none_or(|entry| entry.id() != place) {
-            let stored = party.entry.iter().flat_map(|entry| side.direct_groups(entry)).copied();
-            let joined = scene.joined.iter().filter(|(joined, _)| *joined == kind).map(|(_, group)| *group);
-            let step = |groups: &mut dyn Iterator<Item = Id>| {
-                groups
-                    .filter(|group| side.lineage(*group).contains(&place))
-                    .min_by_key(|group| side.lineage(*group).len())
+            path.extend((place != NO_RESOURCE).then(|| side.name(place).into()));
+        } else if !party.is(place) {
+            let above = |id: Id| side.ancestors(side.node(id), || question.now());
+            let step = |parents: &mut dyn Iterator<Item = Id>| {
+                parents.filter(|parent| *parent == place || above(*parent).any(|id| id == place)).min_by_key(
+                    |parent| {
+                        (
+                            *parent != place,
+                            side.above(side.node(*parent)).len(),
+                            (kind == Kind::Action).then(|| side.name(*parent)),
+                        )
+                    },
+                )
             };
-            let steps = std::iter::successors(step(&mut stored.chain(joined)), |group| {
-                step(&mut side.nodes[*group].groups.iter().copied())
-            });
-            path.extend(steps.map(|group| side.name(group).clone()));
+            let steps =
+                std::iter::successors(step(&mut scene.standing(kind).parents(side, party)), |parent| {
+                    step(&mut side.live_parents(side.node(*parent), || question.now()))
+                });
+            path.extend(steps.map(|parent| side.name(parent).into()));
         }
         path
+    }
+
+    /// Their rules are not among the candidates, which would otherwise be a puzzle.
+    fn ended_memberships(&self, question: &Question<'_>) -> String {
+        let side = &self.sides[Kind::Subject];
+        let Some(node) = question.subject.node else { return String::new() };
+        let ended = side.parents(node).iter().filter_map(|parent| {
+            let expires = side.expiry(node, *parent).filter(|expires| *expires <= question.now())?;
+            Some(format!("; its membership of {} ended at {expires}", quote(side.name(*parent))))
+        });
+        ended.take(5).collect()
     }
 }
 

@@ -3,11 +3,11 @@
 use foldhash::HashSet;
 
 use super::page::{self, Cursor, Page};
-use crate::check::Places;
-use crate::draft::entity_kind;
-use crate::error::Within;
+use crate::base::error::Within;
 use crate::index::{Id, RuleId, Side};
-use crate::{Effect, Entity, Error, ErrorKind, Key, Kind, Name, Policy, Rule, Section};
+use crate::model::name;
+use crate::scene::Places;
+use crate::{Effect, Entity, Error, ErrorKind, Key, Kind, Name, Policy, Rule, Section, Timestamp};
 
 /// Which entities to list. All the filters that are set must hold.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -15,15 +15,15 @@ use crate::{Effect, Entity, Error, ErrorKind, Key, Kind, Name, Policy, Rule, Sec
 pub struct EntityQuery {
     /// Subjects, actions or resources.
     pub kind: Kind,
-    /// Only groups, or only objects.
+    /// Only groups and roles, or only the others.
     pub is_group: Option<bool>,
     /// Only those of this section.
     pub section: Option<Name>,
     /// Only those whose name or label holds this text, in any case.
     pub search: String,
-    /// Only the members of this group.
+    /// Only what is in this entity now, or what this role includes.
     pub members_of: Option<Name>,
-    /// Only the groups that this entity is in.
+    /// Only what this entity is in now, or the roles that include it.
     pub groups_of: Option<Name>,
     /// Makes `members_of` and `groups_of` reach through nested groups.
     pub any_depth: bool,
@@ -144,22 +144,22 @@ setters!(SectionQuery {
 impl Policy {
     /// Lists subjects, actions, resources and groups.
     pub fn list_entities(&self, query: &EntityQuery) -> Result<Page<Entity>, Error> {
-        let side = &self.sides[entity_kind(query.kind)?];
+        let side = &self.sides[query.kind.of_entity()?];
         let (after, size) = (page::cursor(&query.page_token)?, page::page_size(query.page_size));
         let search = query.search.to_lowercase();
+        let now = Timestamp::now();
         let keyed = |id: Id| {
-            let node = &side.nodes[id];
+            let (node, name) = (side.node(id), side.name(id));
             let (label, order, hidden) =
-                node.details.as_ref().map_or(("", 0, false), |it| (&it.label, it.order, it.hidden));
-            let is_wanted = query.is_group.is_none_or(|is_group| is_group == side.is_group(id))
-                && query.section.as_ref().is_none_or(|section| node.name.section() == Some(section))
-                && (!query.ungrouped || node.groups.is_empty())
+                side.details(id).map_or(("", 0, false), |it| (&it.label, it.order, it.hidden));
+            let is_wanted = query.is_group.is_none_or(|is_group| is_group == node.is_group())
+                && query.section.as_ref().is_none_or(|section| name::split(name).0 == Some(section))
+                && (!query.ungrouped || side.live_parents(node, || now).next().is_none())
                 && (query.include_hidden || !hidden)
-                && mentions([&node.name, label], &search);
-            is_wanted
-                .then(|| ((if query.by_display_order { order.into() } else { 0 }, node.name.clone()), id))
+                && mentions([name, label], &search);
+            is_wanted.then(|| ((if query.by_display_order { order.into() } else { 0 }, name.into()), id))
         };
-        let sorted: Box<dyn Iterator<Item = (Cursor, Id)>> = match related(side, query)? {
+        let sorted: Box<dyn Iterator<Item = (Cursor, Id)>> = match related(side, query, now)? {
             Some(ids) => Box::new(
                 page::smallest_after(ids.into_iter().filter_map(keyed), after.as_ref(), size).into_iter(),
             ),
@@ -174,14 +174,20 @@ impl Policy {
         Ok(page::fill(sorted.map(|(key, id)| (key, side.entity(id))), size, Entity::weight, self.revision))
     }
 
-    /// Whether an entity is in a group at any depth, by stored memberships.
+    /// Whether an entity is in a group at any depth, by stored memberships that have not expired.
     pub fn is_member(&self, kind: Kind, member: &str, group: &str) -> Result<bool, Error> {
-        let side = &self.sides[entity_kind(kind)?];
+        let side = &self.sides[kind.of_entity()?];
         let group = declared(side, group).within("group")?;
-        crate::name::validate(member).within("member")?;
-        Ok(side.id(member).is_some_and(|id| {
-            side.nodes[id].groups.iter().any(|direct| side.lineage(*direct).contains(&group))
-        }))
+        name::validate(member).within("member")?;
+        Ok(side
+            .find(member)
+            .is_some_and(|node| side.ancestors(node, Timestamp::now).any(|above| above == group)))
+    }
+
+    /// Whether anything is directly in an entity.
+    #[doc(hidden)]
+    pub fn has_members(&self, kind: Kind, name: &str) -> bool {
+        self.sides[kind].id(name).is_some_and(|id| self.sides[kind].members(id).next().is_some())
     }
 
     /// Lists and searches rules, oldest first.
@@ -198,16 +204,15 @@ impl Policy {
             .filter_map(|(kind, name)| Some((kind, self.places_of(kind, name.as_ref()?, query.inherited))))
             .collect();
         let keyed = |id: RuleId| {
-            let rule = &self.rules.stored[id];
-            let (note, value) =
-                rule.details.as_ref().map_or(("", None), |it| (&it.note, it.value.as_deref()));
+            let rule = &self.rules[id];
+            let (note, value) = rule.details().map_or(("", None), |it| (&it.note, it.value.as_deref()));
             let is_wanted = wanted
                 .iter()
                 .all(|(kind, places)| rule.list(*kind).iter().any(|place| places.contains(*place)))
                 && query.section.as_ref().is_none_or(|section| rule.section() == Some(section))
                 && query.value.as_deref().is_none_or(|wanted| value == Some(wanted))
-                && query.effect.is_none_or(|effect| rule.denies == (effect == Effect::Deny))
-                && query.enabled.is_none_or(|enabled| rule.enabled == enabled)
+                && query.effect.is_none_or(|effect| rule.denies() == (effect == Effect::Deny))
+                && query.enabled.is_none_or(|enabled| rule.is_enabled() == enabled)
                 && mentions([&rule.id, note], &search);
             is_wanted.then(|| ((rule.sequence.into(), Name::default()), id))
         };
@@ -234,18 +239,13 @@ impl Policy {
                 )
             }
         };
-        Ok(page::fill(
-            sorted.map(|(key, id)| (key, self.rules.rule(id, &self.sides))),
-            size,
-            Rule::weight,
-            self.revision,
-        ))
+        Ok(page::fill(sorted.map(|(key, id)| (key, self.rule_record(id))), size, Rule::weight, self.revision))
     }
 
     fn places_of(&self, kind: Kind, name: &Name, inherited: bool) -> Places {
         let mut places = Places::default();
         if inherited {
-            places.gather(&self.sides[kind], &self.party(kind, name), &[]);
+            self.add_places(kind, self.party(kind, name), Timestamp::now(), &mut places);
         } else {
             places.add_all(self.sides[kind].place(name).as_slice());
         }
@@ -284,7 +284,7 @@ impl Policy {
         }
         let side = &self.sides[kind];
         let first_from =
-            |from: &str| side.ids_from(from).find_map(|id| side.name(id).section().map(Name::from));
+            |from: &str| side.ids_from(from).find_map(|id| name::split(side.name(id)).0.map(Name::from));
         // `;` is the character after `:`.
         let declared = std::iter::successors(first_from(""), |section| first_from(&format!("{section};")));
         declared.chain(side.wildcards.iter().map(|(section, _)| section.clone())).collect()
@@ -309,29 +309,27 @@ fn declared(side: &Side, name: &str) -> Result<Id, Error> {
 }
 
 /// The entities that a query's `members_of` and `groups_of` leave, if an index can narrow them.
-fn related(side: &Side, query: &EntityQuery) -> Result<Option<HashSet<Id>>, Error> {
+fn related(side: &Side, query: &EntityQuery, now: Timestamp) -> Result<Option<HashSet<Id>>, Error> {
     let mut related: Option<HashSet<Id>> = None;
     if let Some(group) = &query.members_of {
         let group = declared(side, group).within("members_of")?;
-        let groups = if query.any_depth { side.groups_under([group]) } else { vec![group] };
-        let members =
-            related.insert(groups.iter().flat_map(|group| side.groups_in.values_of(*group)).collect());
-        if query.is_group != Some(true) {
-            members.extend(groups.iter().flat_map(|group| side.objects_in.values_of(*group)));
+        let parents = side.hubs_under([group]).take(if query.any_depth { usize::MAX } else { 1 });
+        let members = related.insert(HashSet::default());
+        for parent in parents {
+            members.extend(side.hubs_in.values_of(parent));
+            if query.is_group != Some(true) {
+                let is_live =
+                    |leaf: &Id| side.expiry(side.node(*leaf), parent).is_none_or(|expires| now < expires);
+                members.extend(side.leaves_in.values_of(parent).filter(is_live));
+            }
         }
     }
     if let Some(member) = &query.groups_of {
-        let direct = side.nodes[declared(side, member).within("groups_of")?].groups.iter();
-        let groups =
-            direct.flat_map(
-                |group| if query.any_depth { side.lineage(*group) } else { std::slice::from_ref(group) },
-            );
-        related = Some(
-            groups
-                .copied()
-                .filter(|id| related.as_ref().is_none_or(|members| members.contains(id)))
-                .collect(),
-        );
+        let node = side.node(declared(side, member).within("groups_of")?);
+        let lineage = |parent| side.lineage(parent).take(if query.any_depth { usize::MAX } else { 1 });
+        let above = side.live_parents(node, || now).flat_map(lineage);
+        related =
+            Some(above.filter(|id| related.as_ref().is_none_or(|members| members.contains(id))).collect());
     }
     Ok(related.or_else(|| (query.is_group == Some(true)).then(|| side.groups.iter().copied().collect())))
 }

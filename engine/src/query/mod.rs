@@ -2,21 +2,22 @@
 
 mod conflicts;
 mod diff;
+mod effort;
 mod explain;
 mod list;
 mod lookup;
+mod name_set;
 mod page;
+mod reach;
 mod regions;
-mod remedies;
-mod signature;
 mod survey;
-mod universe;
 
-pub use conflicts::{Conflict, Conflicts};
+pub use conflicts::{Conflict, Conflicts, Remedy};
 pub use diff::{AccessChange, Diff, RecordChange};
+pub use effort::Effort;
 pub use explain::{Candidate, Explanation, Outcome};
 pub use list::{EntityQuery, RuleQuery, SectionQuery};
 pub use lookup::{Lookup, LookupPage};
+pub use name_set::NameSet;
 pub use page::Page;
-pub use remedies::Remedy;
-pub use survey::{Effort, NameSet};
+pub(crate) use regions::Step;

@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use crate::name::quote;
+use crate::base::text::quote;
 use crate::{Error, Name, limits};
 
 /// One page of a list.

@@ -1,12 +1,13 @@
 //! The strategies: each picks the deciding rule among a check's matches.
 
 mod deny_overrides;
+mod lowest;
 mod nearest;
 mod phpgacl;
 mod zend;
 
-use crate::check::{Match, Question, Scene};
 use crate::index::RuleId;
+use crate::scene::{Match, Question, Scene};
 use crate::{Policy, Strategy};
 
 #[derive(Clone, Copy)]
@@ -19,7 +20,7 @@ pub(crate) struct Verdict {
 impl From<&Match> for Verdict {
     #[inline]
     fn from(found: &Match) -> Self {
-        Self { rule: found.rule(), allowed: !found.filed.denies(), conflict: false }
+        Self { rule: found.rule, allowed: !found.denies, conflict: false }
     }
 }
 
@@ -27,8 +28,8 @@ impl From<&Match> for Verdict {
 pub(crate) fn pick(policy: &Policy, question: &Question<'_>, scene: &mut Scene) -> Option<Verdict> {
     match policy.settings.strategy {
         Strategy::DenyOverrides => deny_overrides::pick(&scene.matches),
-        Strategy::Nearest => nearest::pick(policy, scene),
-        Strategy::Zend => zend::pick(scene),
+        Strategy::Nearest => nearest::pick(policy, question, scene),
+        Strategy::Zend => zend::pick(policy, question, scene),
         Strategy::Phpgacl => phpgacl::pick(policy, question, scene),
     }
 }

@@ -4,8 +4,8 @@
 use std::cmp::Reverse;
 
 use super::Verdict;
-use crate::check::{Match, Party, Question, Scene};
 use crate::index::{Id, NO_RESOURCE, Side};
+use crate::scene::{Match, Party, Question, Scene};
 use crate::{Kind, Policy};
 
 type Rank = (u8, u32);
@@ -14,22 +14,22 @@ const BY_WILDCARD: Rank = (2, 0);
 
 pub(super) fn pick(policy: &Policy, question: &Question<'_>, scene: &Scene) -> Option<Verdict> {
     if let [only] = &scene.matches[..]
-        && !only.filed.is_broad()
+        && !only.is_broad
     {
         return Some(only.into());
     }
     let ranks = |found: &Match| {
         let rank = |kind, place: Id| {
-            if found.filed.is_broad() {
-                let list = policy.rules.stored[found.rule()].list(kind);
+            if found.is_broad {
+                let list = policy.rules[found.rule].list(kind);
                 return rank(policy, question, scene, kind, place, list);
             }
             rank_of_only_place(&policy.sides[kind], question.party(kind), place).into()
         };
         Some((
-            rank(Kind::Subject, found.filed.subject)?,
+            rank(Kind::Subject, found.subject)?,
             rank(Kind::Resource, found.resource)?,
-            Reverse(found.filed.sequence),
+            Reverse(found.sequence),
         ))
     };
     scene
@@ -43,8 +43,8 @@ pub(super) fn pick(policy: &Policy, question: &Question<'_>, scene: &Scene) -> O
 /// What `rank` comes to for a list of one.
 #[inline]
 fn rank_of_only_place(side: &Side, party: &Party<'_>, place: Id) -> Rank {
-    match side.size(place) {
-        0 if place == NO_RESOURCE || party.entry.is_some_and(|entry| entry.id() == place) => (0, 0),
+    match side.node(place).size() {
+        0 if place == NO_RESOURCE || party.is(place) => (0, 0),
         0 => BY_WILDCARD,
         size => (u8::from(!party.is_group()), size),
     }
@@ -60,15 +60,16 @@ fn rank(
     list: &[Id],
 ) -> Option<Rank> {
     let (side, party) = (&policy.sides[kind], question.party(kind));
-    let smallest =
-        |ids: &mut dyn Iterator<Item = &Id>| ids.map(|id| side.size(*id)).filter(|size| *size > 0).min();
-    let is_listed = party.entry.is_some_and(|entry| list.contains(&entry.id()));
+    let smallest = |ids: &mut dyn Iterator<Item = &Id>| {
+        ids.map(|id| side.node(*id).size()).filter(|size| *size > 0).min()
+    };
+    let is_listed = party.node.is_some_and(|node| list.contains(&node.id));
     let containing = || smallest(&mut list.iter().filter(|id| scene.places(kind).contains(**id)));
     if party.is_group() {
         return Some(containing().map_or(BY_WILDCARD, |size| (0, size)));
     }
     if !is_listed {
-        let lists_an_object = || list.iter().any(|id| side.size(*id) == 0 && !side.is_wildcard(*id));
+        let lists_an_object = || list.iter().any(|id| side.node(*id).size() == 0 && !side.is_wildcard(*id));
         return Some(match containing() {
             Some(size) => (u8::from(!lists_an_object()), size),
             None if place == NO_RESOURCE => (0, 0),
@@ -76,8 +77,7 @@ fn rank(
         });
     }
     let smallest_of_all = if side.groups.is_empty() { None } else { smallest(&mut list.iter()) };
-    let is_in_a_group = party.entry.is_some_and(|entry| !side.direct_groups(&entry).is_empty())
-        || scene.joined.iter().any(|(joined, _)| *joined == kind);
+    let is_in_a_group = scene.standing(kind).parents(side, party).next().is_some();
     match smallest_of_all {
         Some(size) if is_in_a_group => Some((0, size)),
         // phpGACL's query loses a rule with resource groups when the resource is in none.

@@ -1,10 +1,13 @@
 //! Making a realm hold what a document says, whatever order it says it in.
 
+use std::ops::ControlFlow;
+
 use foldhash::{HashMap, HashSet};
 
 use super::{WriteOptions, Writer, Written, validate};
-use crate::error::{Faults, Within};
-use crate::{Change, Entity, Error, ErrorKind, Key, Kind, Policy, Record, Settings, SettingsUpdate};
+use crate::base::error::{Faults, Within};
+use crate::index::Id;
+use crate::{Change, Entity, Error, ErrorKind, Key, Kind, Policy, Record, Section, Settings, SettingsUpdate};
 
 /// A policy, or part of one, to apply to a realm.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -14,7 +17,7 @@ pub struct Document {
     pub settings: SettingsUpdate,
     /// Its records. Rules go oldest first; otherwise the order does not matter.
     pub records: Vec<Record>,
-    /// Declare the actions that its rules and sections name.
+    /// Declare the actions that its rules, roles and sections name.
     pub declare_actions: bool,
     /// Delete whatever it does not hold, and reset the settings that it does not give.
     pub prune: bool,
@@ -38,8 +41,19 @@ impl Policy {
             return Err(Error::new(ErrorKind::PermissionDenied, message).within("options.acting_as"));
         }
         let mut writer = Writer::new(self, options)?;
-        writer.apply(document)?;
+        writer.apply_document(document)?;
         writer.finish()?.unless_refused(options)
+    }
+
+    /// The policy, at revision 0, of a document whose records are never all in memory.
+    pub(crate) fn from_records(
+        head: &Document,
+        mut records: impl FnMut(&mut Visit<'_>),
+    ) -> Result<Self, Error> {
+        let (empty, options) = (Self::default(), WriteOptions::default());
+        let mut writer = Writer { touched: None, ..Writer::new(&empty, &options)? };
+        writer.apply(head, &mut records)?;
+        writer.draft.finish(0)
     }
 
     /// All of this policy, as a document that makes any realm equal to it.
@@ -51,7 +65,7 @@ impl Policy {
     pub fn towards(&self, other: &Self) -> Result<Written, Error> {
         let options = WriteOptions::default();
         let mut writer = Writer::new(self, &options)?;
-        writer.apply(other.to_document())?;
+        writer.apply_document(other.to_document())?;
         writer.finish()
     }
 }
@@ -74,158 +88,228 @@ fn at(index: usize, record: &Record) -> impl std::fmt::Display + use<> {
     )
 }
 
+/// Is given each record of a document in turn, with its position.
+pub(crate) type Visit<'a> = dyn FnMut(usize, &mut Record) -> ControlFlow<()> + 'a;
+
+/// Gives a visitor the same records each time.
+type Records<'a> = dyn FnMut(&mut Visit<'_>) + 'a;
+
+/// What a pass over the records has come across.
+#[derive(Default)]
+struct Given {
+    faults: Faults,
+    settings: Option<Settings>,
+    sections: HashMap<Key, (usize, Section)>,
+    /// By kind: a bit for the id of each entity and rule.
+    ids: [Vec<u64>; 4],
+    newest_rule: u64,
+    /// Rules without ids get the same one if they say the same, and the last of them counts.
+    unnamed_rules: HashMap<Id, usize>,
+    superseded: HashSet<usize>,
+}
+
+impl Given {
+    fn has(&self, kind: Kind, id: Id) -> bool {
+        self.ids[kind as usize].get(id as usize / 64).is_some_and(|bits| bits >> (id % 64) & 1 == 1)
+    }
+
+    fn add(&mut self, kind: Kind, id: Id) {
+        let bits = &mut self.ids[kind as usize];
+        bits.resize(bits.len().max(id as usize / 64 + 1), 0);
+        bits[id as usize / 64] |= 1 << (id % 64);
+    }
+}
+
 impl Writer<'_> {
-    fn apply(&mut self, mut document: Document) -> Result<(), Error> {
-        let mut faults = Faults::default();
-        let positions = index_by_key(&mut document.records, &mut faults);
-        let mut settings = if document.prune { Settings::default() } else { self.policy().settings.clone() };
+    fn apply_document(&mut self, mut document: Document) -> Result<(), Error> {
+        let mut records = std::mem::take(&mut document.records);
+        self.apply(&document, &mut |visit| {
+            _ = records.iter_mut().enumerate().try_for_each(|(index, it)| visit(index, it))
+        })
+    }
+
+    /// Records go in as they come, and may name what comes later. Only a fault takes a second pass, to place it.
+    fn apply(&mut self, document: &Document, records: &mut Records<'_>) -> Result<(), Error> {
+        let mut given = self.put_all(records, &HashSet::default());
+        if !given.superseded.is_empty() {
+            self.draft = self.before.draft();
+            given = self.put_all(records, &given.superseded);
+        }
+        self.draft.flush();
         if document.prune {
-            self.prune(&document, &positions)?;
+            self.prune(document, &given)?;
         }
-        let records = || {
-            document
-                .records
-                .iter()
-                .enumerate()
-                .filter(|(index, record)| positions.get(&record.key()) == Some(index))
-        };
-        // Entities first, so that anything may refer to one that comes later.
-        for (index, record) in records() {
-            match record {
-                Record::Entity(_) => _ = faults.keep(self.put_unless_held(record).within(at(index, record))),
-                Record::Settings(given) => settings = given.clone(),
-                _ => {}
-            }
+        let is_whole = self.declare_dangling(document.declare_actions)?;
+        let Given { mut faults, settings, sections, .. } = given;
+        let mut sections: Vec<(usize, Section)> = sections.into_values().collect();
+        sections.sort_unstable_by_key(|(index, _)| *index);
+        for (index, section) in sections {
+            let checked = self.section_references(&section, document.declare_actions);
+            let record = Record::Section(section);
+            let place = at(index, &record);
+            faults.keep(checked.and_then(|()| self.put(record)).within(place));
         }
-        let mut newest_so_far = 0;
-        for (index, record) in records() {
-            if faults.is_full() {
-                break;
-            }
-            let outcome = match record {
-                Record::Settings(_) => Ok(()),
-                Record::Entity(entity) => self.entity_references(entity),
-                Record::Section(section) => self
-                    .section_references(section, document.declare_actions)
-                    .and_then(|()| self.put_unless_held(record)),
-                Record::Rule(rule) => {
-                    faults.keep(self.draft.compile(rule.when.as_deref()).within(at(index, record)));
-                    self.rule_references(rule, document.declare_actions)
-                        .and_then(|()| self.put_after(rule, &mut newest_so_far))
-                }
-            };
-            faults.keep(outcome.within(at(index, record)));
+        if !is_whole {
+            records(&mut |index, record| {
+                faults.keep(self.references(record).within(at(index, record)));
+                if faults.is_full() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+            });
         }
-        faults.keep(self.put_settings(document.settings.over(&settings)).within("settings"));
+        let kept = if document.prune { Settings::default() } else { self.policy().settings.clone() };
+        faults.keep(self.put_settings(document.settings.over(&settings.unwrap_or(kept))).within("settings"));
         faults.finish()?;
         self.draft.settle().map_err(|(keys, error)| {
-            match keys.iter().filter_map(|key| positions.get(key)).max() {
-                Some(index) => error.within(format_args!("records[{index}].entity.groups")),
-                None => error,
-            }
-        })?;
-        self.require_via_groups(&positions)
+            let mut field = String::new();
+            records(&mut |index, record| {
+                if let Record::Entity(entity) = &*record
+                    && keys.contains(&record.key())
+                {
+                    field = format!(
+                        "records[{index}].entity.{}",
+                        if entity.is_role() { "includes" } else { "groups" }
+                    );
+                }
+                ControlFlow::Continue(())
+            });
+            error.at(&field)
+        })
     }
 
-    fn put_unless_held(&mut self, record: &Record) -> Result<(), Error> {
-        if self.policy().stored(&record.key()).as_ref() == Some(record) {
-            Ok(())
-        } else {
-            self.put(record.clone())
-        }
-    }
-
-    /// A rule keeps its age if it is unchanged and already newer than the document's rules before it.
-    fn put_after(&mut self, rule: &crate::Rule, newest_so_far: &mut u64) -> Result<(), Error> {
-        if self.draft.compile(rule.when.as_deref()).is_err() {
-            return Ok(());
-        }
-        match self
-            .policy()
-            .rule(&rule.id)
-            .filter(|old| old.sequence > *newest_so_far && old.says_the_same_as(rule))
-        {
-            Some(old) => *newest_so_far = old.sequence,
-            None => {
-                *newest_so_far = self.policy().rules.next_sequence();
-                self.put_as_newest(rule.clone())?;
-            }
-        }
-        Ok(())
-    }
-
-    /// A document may turn a group into an object, which must not strand a rule that it leaves alone.
-    fn require_via_groups(&self, positions: &HashMap<Key, usize>) -> Result<(), Error> {
-        let (before, policy) = (&self.before.sides[Kind::Subject], self.policy());
-        let side = &policy.sides[Kind::Subject];
-        for group in
-            before.groups.iter().filter_map(|id| side.id(before.name(*id))).filter(|id| !side.is_group(*id))
-        {
-            if let Some(rule) =
-                side.listed.values_of(group).find(|rule| policy.rules.stored[*rule].via() == Some(group))
+    fn put_all(&mut self, records: &mut Records<'_>, skipped: &HashSet<usize>) -> Given {
+        let mut given = Given::default();
+        records(&mut |index, record| {
+            if !skipped.contains(&index)
+                && let Err(error) = self.put_given(index, record, &mut given)
             {
-                let key = Key::Entity(Kind::Subject, side.name(group).clone());
-                let error = Error::refused(format!(
-                    "{key} must stay a group: {} holds via it",
-                    Key::Rule(policy.rules.stored[rule].id.clone())
-                ));
-                return Err(
-                    error.within(format_args!("records[{}].entity", positions.get(&key).unwrap_or(&0)))
-                );
+                given.faults.push(error.within(at(index, record)));
+                // Its name stays declared, so that one fault is not reported at each use.
+                if let Record::Entity(Entity { kind, name, .. }) = record {
+                    let bare = Record::Entity(Entity::new(*kind, name.clone()));
+                    self.draft.put(&bare).into_iter().for_each(|id| given.add(*kind, id));
+                }
             }
+            ControlFlow::Continue(())
+        });
+        given
+    }
+
+    fn put_given(&mut self, index: usize, record: &mut Record, given: &mut Given) -> Result<(), Error> {
+        let is_unnamed = matches!(record, Record::Rule(rule) if rule.id.is_empty());
+        shape(record)?;
+        let twice = |key: Key| Err(Error::invalid(format!("{key} is given twice")));
+        let policy = &self.draft.policy;
+        let (kind, known) = match &*record {
+            Record::Settings(settings) => {
+                return given.settings.replace(settings.clone()).map_or(Ok(()), |_| twice(Key::Settings));
+            }
+            Record::Section(section) => {
+                return given
+                    .sections
+                    .insert(record.key(), (index, section.clone()))
+                    .map_or(Ok(()), |_| twice(record.key()));
+            }
+            Record::Entity(entity) => (entity.kind, policy.sides[entity.kind].id(&entity.name)),
+            Record::Rule(rule) => (Kind::Rule, policy.rules.find(&rule.id)),
+        };
+        if known.is_some_and(|id| given.has(kind, id)) && !is_unnamed {
+            return twice(record.key());
+        }
+        let unchanged = match record {
+            Record::Entity(entity) => {
+                let unchanged = known.filter(|id| policy.sides[kind].entity(*id) == *entity);
+                self.refuse_blind_loss(entity).map(|()| unchanged)?
+            }
+            // A rule keeps its age if it is unchanged and already newer than the document's rules before it.
+            Record::Rule(rule) => {
+                let is_in_order = |id: &Id| policy.rules[*id].sequence > given.newest_rule;
+                let unchanged =
+                    known.filter(|id| is_in_order(id) && policy.rule_record(*id).says_the_same_as(rule));
+                rule.sequence =
+                    unchanged.map_or_else(|| policy.rules.next_sequence(), |id| policy.rules[id].sequence);
+                given.newest_rule = rule.sequence;
+                unchanged
+            }
+            _ => None,
+        };
+        let id = unchanged.map_or_else(|| self.put_unflushed(record), Ok)?;
+        given.add(kind, id);
+        if is_unnamed {
+            given.superseded.extend(given.unnamed_rules.insert(id, index));
         }
         Ok(())
     }
 
-    fn prune(&mut self, document: &Document, kept: &HashMap<Key, usize>) -> Result<(), Error> {
+    /// Declares the names that are only referred to, where it may. Returns whether none is left.
+    fn declare_dangling(&mut self, declares_actions: bool) -> Result<bool, Error> {
+        let mut is_whole = true;
+        for kind in Kind::SIDES {
+            let (policy, side) = (self.policy(), &self.policy().sides[kind]);
+            let is_via = |id| {
+                kind == Kind::Subject
+                    && side.listed.values_of(id).any(|rule| policy.rules[rule].via() == Some(id))
+            };
+            let declare = |id| Entity {
+                is_group: side.members(id).next().is_some() || is_via(id),
+                ..Entity::new(kind, side.name(id))
+            };
+            let dangling = side.dangling();
+            if self.options.create_missing || (declares_actions && kind == Kind::Action) {
+                let entities: Vec<Entity> = dangling.into_iter().map(declare).collect();
+                entities
+                    .into_iter()
+                    .try_for_each(|entity| self.put_unflushed(&Record::Entity(entity)).map(drop))?;
+                self.draft.flush();
+            } else {
+                is_whole &= dangling.is_empty();
+            }
+        }
+        Ok(is_whole)
+    }
+
+    /// A record that is malformed has had its fault.
+    fn references(&mut self, record: &mut Record) -> Result<(), Error> {
+        match (shape(record), record) {
+            (Ok(()), Record::Entity(entity)) => self.entity_references(entity),
+            (Ok(()), Record::Rule(rule)) => self.rule_references(rule),
+            _ => Ok(()),
+        }
+    }
+
+    fn prune(&mut self, document: &Document, given: &Given) -> Result<(), Error> {
         let before = self.before;
-        let keeps_rules = document.records.iter().any(|record| matches!(record, Record::Rule(_)));
-        let keeps_entities = document.records.iter().any(|record| matches!(record, Record::Entity(_)));
+        let [keeps_entities, keeps_rules] =
+            [&given.ids[..3], &given.ids[3..]].map(|ids| ids.iter().any(|bits| !bits.is_empty()));
         let (rules, entities) =
             (before.count(Kind::Rule), Kind::SIDES.map(|kind| before.count(kind)).iter().sum::<usize>());
-        if !document.allow_wipe && !keeps_rules && (rules > 0 || (entities > 0 && !keeps_entities)) {
+        if !document.allow_wipe
+            && !keeps_rules
+            && given.faults.is_empty()
+            && (rules > 0 || (entities > 0 && !keeps_entities))
+        {
             let message = format!(
                 "the policy has no rules, so pruning would wipe a realm of {rules} rules and {entities} names; if that is meant, set allow_wipe (--allow-wipe)"
             );
             return Err(Error::refused(message).within("prune"));
         }
-        let doomed: HashSet<Key> =
-            before.records().map(|record| record.key()).filter(|key| !kept.contains_key(key)).collect();
-        doomed.into_iter().try_for_each(|key| self.change(Change::Delete(key)))
+        // No id is freed before the draft is settled, so the old ones still mean the same.
+        let sections = before.sections.iter().map(|section| Key::Section(section.kind, section.name.clone()));
+        let entities = Kind::SIDES.into_iter().flat_map(|kind| {
+            let side = &before.sides[kind];
+            side.ids_from("").filter(move |id| !given.has(kind, *id)).map(|id| side.key(id))
+        });
+        let rules = before.rules.oldest_first().filter(|id| !given.has(Kind::Rule, *id));
+        let mut doomed = (sections.filter(|key| !given.sections.contains_key(key)))
+            .chain(entities)
+            .chain(rules.map(|id| Key::Rule(before.rules[id].id.clone())));
+        doomed.try_for_each(|key| self.change_unflushed(Change::Delete(key))).map(|()| self.draft.flush())
     }
 }
 
-/// Validates each record by itself, and finds where each sound one stands.
-fn index_by_key(records: &mut [Record], faults: &mut Faults) -> HashMap<Key, usize> {
-    let mut positions = HashMap::with_capacity_and_hasher(records.len(), Default::default());
-    for (index, record) in records.iter_mut().enumerate() {
-        let place = at(index, record);
-        let (shape, may_repeat) = match record {
-            Record::Settings(_) => (Ok(()), false),
-            Record::Section(section) => (validate::section_shape(section), false),
-            Record::Entity(entity) => (validate::entity_shape(entity), false),
-            // Rules without ids get the same one only if they say the same.
-            Record::Rule(rule) => {
-                let is_unnamed = rule.id.is_empty();
-                (validate::rule_shape(rule), is_unnamed)
-            }
-        };
-        if faults.keep(shape.within(&place)).is_none() {
-            // Its name stays declared, so that one fault is not reported at each use.
-            let Record::Entity(Entity {
-                kind: kind @ (Kind::Subject | Kind::Action | Kind::Resource),
-                name,
-                is_group,
-                ..
-            }) = record
-            else {
-                continue;
-            };
-            *record = Record::Entity(Entity { is_group: *is_group, ..Entity::new(*kind, name.clone()) });
-        }
-        if positions.insert(record.key(), index).is_some() && !may_repeat {
-            faults.push(Error::invalid(format!("{} is given twice", record.key())).within(place));
-        }
+fn shape(record: &mut Record) -> Result<(), Error> {
+    match record {
+        Record::Settings(_) => Ok(()),
+        Record::Section(section) => validate::section_shape(section),
+        Record::Entity(entity) => validate::entity_shape(entity),
+        Record::Rule(rule) => validate::rule_shape(rule),
     }
-    positions
 }

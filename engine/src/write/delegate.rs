@@ -1,71 +1,152 @@
-//! What a write may do when it acts as a subject: create a resource, grant and revoke.
+//! What a write may do when it acts as a subject.
 
-use super::{Grant, Mutation, PutEntity, already_exists};
-use crate::error::Within;
-use crate::name::{self, quote};
-use crate::{Error, ErrorKind, GrantRestriction, Key, Kind, Name, Policy};
+use super::already_exists;
+use crate::base::error::Within;
+use crate::base::text::quote;
+use crate::model::name;
+use crate::{
+    Cascade, Delete, Entity, Error, ErrorKind, Grant, GrantRestriction, Key, Kind, Membership, Move,
+    Mutation, Name, Policy, PutEntity, Timestamp,
+};
 
-/// Judged against the very policy that the mutation is about to change.
-pub(super) fn permit(policy: &Policy, actor: &Name, mutation: &Mutation) -> Result<(), Error> {
-    if policy.sides[Kind::Subject].entry(actor).is_some_and(|entry| entry.is_group()) {
-        return Err(denied("a write can act as one subject, not as a group"));
-    }
-    match mutation {
-        Mutation::PutEntity(put) if put.entity.kind == Kind::Resource && !put.entity.is_group => {
-            permit_creation(policy, actor, put)
+pub(super) struct Delegate<'a> {
+    /// The very policy that the mutation is about to change.
+    pub(super) policy: &'a Policy,
+    pub(super) actor: &'a Name,
+}
+
+impl Delegate<'_> {
+    /// The mutation as it is to be made.
+    pub(super) fn permit(&self, mut mutation: Mutation) -> Result<Mutation, Error> {
+        if self.policy.sides[Kind::Subject].find(self.actor).is_some_and(|node| node.is_group()) {
+            return Err(denied("a write can act as one subject, not as a group"));
         }
-        Mutation::Grant(grant) | Mutation::Revoke(grant) => permit_grant(policy, actor, grant),
-        _ => Err(denied("a write that acts as a subject can only create a resource, grant and revoke")),
+        match &mut mutation {
+            Mutation::PutEntity(put) if put.entity.kind == Kind::Resource => self.create(put),
+            Mutation::Grant(grant) | Mutation::Revoke(grant) => self.grant(grant),
+            Mutation::Move(Move { kind: Kind::Resource, name, groups }) => {
+                self.relocate(name, groups, ["name", "groups"])
+            }
+            Mutation::Join(Membership { kind: Kind::Resource, member, group, .. }) => {
+                self.relocate(member, std::slice::from_ref(group), ["member", "group"])
+            }
+            Mutation::Leave(Membership { kind: Kind::Resource, member, .. }) => {
+                self.require("grant", member).within("member")
+            }
+            Mutation::Join(membership) | Mutation::Leave(membership) if membership.kind == Kind::Subject => {
+                self.manage(membership)
+            }
+            Mutation::Delete(Delete { key: Key::Entity(Kind::Resource, name), cascade, .. }) => {
+                *cascade = Cascade::References;
+                self.remove(name).within("key")
+            }
+            _ => Err(denied(
+                "a write that acts as a subject can only create, move and remove a resource, grant and revoke, and change the members of a group that it manages",
+            )),
+        }?;
+        Ok(mutation)
     }
-}
 
-fn permit_creation(
-    policy: &Policy,
-    actor: &Name,
-    PutEntity { entity, owner, .. }: &PutEntity,
-) -> Result<(), Error> {
-    require(policy, actor, "create", &entity.name).within("entity.name")?;
-    for (index, group) in entity.groups.iter().enumerate() {
-        require(policy, actor, "create", group).within(format_args!("entity.groups[{index}]"))?;
-    }
-    if policy.sides[Kind::Resource].id(&entity.name).is_some() {
-        return Err(already_exists(&Key::Entity(Kind::Resource, entity.name.clone())).within("entity.name"));
-    }
-    if !entity.attributes.is_empty() {
-        return Err(denied("a subject cannot set attributes, since conditions trust them")
-            .within("entity.attributes"));
-    }
-    if owner.as_ref().is_some_and(|owner| owner != actor) {
-        return Err(denied("a subject can only make itself the owner").within("owner"));
-    }
-    Ok(())
-}
-
-fn permit_grant(policy: &Policy, actor: &Name, grant: &Grant) -> Result<(), Error> {
-    if grant.subject.is_wildcard() {
-        return Err(denied("a subject cannot grant to a wildcard or revoke from one").within("subject"));
-    }
-    // A right on a group says nothing about each member, where a nearer rule may deny it.
-    let is_group = policy.sides[Kind::Resource].entry(&grant.resource).is_some_and(|entry| entry.is_group());
-    if is_group || grant.resource.is_wildcard() {
-        return Err(denied("a subject can grant and revoke on one resource, not on a group or a wildcard")
-            .within("resource"));
-    }
-    require(policy, actor, "grant", &grant.resource).within("resource")?;
-    if policy.settings.grant_restriction == GrantRestriction::Specific {
-        for action in policy.actions_of(grant)? {
-            require(policy, actor, &format!("grant_{action}"), &grant.resource).within("actions")?;
+    fn create(&self, PutEntity { entity, owner, .. }: &PutEntity) -> Result<(), Error> {
+        let Entity { name, groups, attributes, when, .. } = entity;
+        self.require("create", name).within("entity.name")?;
+        for (index, group) in groups.iter().enumerate() {
+            self.require("create", group).within(format_args!("entity.groups[{index}]"))?;
         }
+        if self.policy.sides[Kind::Resource].id(name).is_some() {
+            return Err(already_exists(&Key::Entity(Kind::Resource, name.clone())).within("entity.name"));
+        }
+        if !attributes.is_empty() {
+            return Err(denied("a subject cannot set attributes, since conditions trust them")
+                .within("entity.attributes"));
+        }
+        if when.is_some() {
+            return Err(denied("a subject cannot set a condition, which could take in any resource")
+                .within("entity.when"));
+        }
+        if owner.as_ref().is_some_and(|owner| owner != self.actor) {
+            return Err(denied("a subject can only make itself the owner").within("owner"));
+        }
+        Ok(())
     }
-    Ok(())
-}
 
-fn require(policy: &Policy, actor: &Name, action: &str, resource: &Name) -> Result<(), Error> {
-    name::validate(resource)?;
-    if policy.check((actor.as_str(), action, resource.as_str())).is_ok_and(|decision| decision.allowed) {
-        return Ok(());
+    fn grant(&self, grant: &Grant) -> Result<(), Error> {
+        if grant.subject.is_wildcard() {
+            return Err(denied("a subject cannot grant to a wildcard or revoke from one").within("subject"));
+        }
+        if grant.resource.is_wildcard() {
+            return Err(denied("a subject can grant and revoke on one resource, not on a wildcard")
+                .within("resource"));
+        }
+        self.require("grant", &grant.resource).within("resource")?;
+        if self.policy.settings.grant_restriction == GrantRestriction::Specific {
+            for action in self.policy.actions_of(grant)? {
+                self.require(&format!("grant_{action}"), &grant.resource).within("actions")?;
+            }
+        }
+        Ok(())
     }
-    Err(denied(&format!("{} needs the action {} on {}", quote(actor), quote(action), quote(resource))))
+
+    fn relocate(&self, resource: &Name, parents: &[Name], fields: [&str; 2]) -> Result<(), Error> {
+        self.require("grant", resource).within(fields[0])?;
+        let old = self.policy.entity(Kind::Resource, resource).unwrap_or_default().groups;
+        let mut new = parents.iter().filter(|parent| !old.contains(parent));
+        new.try_for_each(|parent| self.require("create", parent)).within(fields[1])
+    }
+
+    /// The errors name no member and no rule, since the caller may not be allowed to read them.
+    fn remove(&self, resource: &Name) -> Result<(), Error> {
+        self.require("delete", resource)?;
+        let side = &self.policy.sides[Kind::Resource];
+        let Some(id) = side.id(resource) else { return Ok(()) };
+        if side.members(id).next().is_some() {
+            return Err(Error::refused(format!(
+                "{} still has members; remove or move those first",
+                quote(resource)
+            )));
+        }
+        if !side.listed.values_of(id).all(|rule| self.policy.rules[rule].is_grant()) {
+            return Err(denied(&format!(
+                "a rule that is no grant names {}, so a subject cannot remove it",
+                quote(resource)
+            )));
+        }
+        Ok(())
+    }
+
+    fn manage(&self, Membership { member, group, .. }: &Membership) -> Result<(), Error> {
+        let (side, now) = (&self.policy.sides[Kind::Subject], Timestamp::now());
+        name::validate(group).within("group")?;
+        let is_manager = side.find(self.actor).zip(side.id(group)).is_some_and(|(actor, group)| {
+            side.ancestors(actor, || now).chain([actor.id]).any(|place| side.managed.contains(place, group))
+        });
+        if !is_manager {
+            let message = format!("{} is not among the managers of {}", quote(self.actor), quote(group));
+            return Err(denied(&message).within("group"));
+        }
+        // Its members would change with the say of whoever manages that group.
+        if side.find(member).is_some_and(|node| node.is_group()) {
+            return Err(denied("a manager can add and remove subjects, not groups").within("member"));
+        }
+        Ok(())
+    }
+
+    fn require(&self, action: &str, resource: &Name) -> Result<(), Error> {
+        name::validate(resource)?;
+        if self
+            .policy
+            .check((self.actor.as_str(), action, resource.as_str()))
+            .is_ok_and(|decision| decision.allowed)
+        {
+            return Ok(());
+        }
+        Err(denied(&format!(
+            "{} needs the action {} on {}",
+            quote(self.actor),
+            quote(action),
+            quote(resource)
+        )))
+    }
 }
 
 fn denied(message: &str) -> Error {

@@ -3,8 +3,8 @@
 use foldhash::HashSet;
 
 use super::validate::drop_repeats;
-use super::{Cascade, Delete, Writer, not_found};
-use crate::{Change, Error, Key, Kind, Name, Policy, Record, Settings};
+use super::{Writer, not_found};
+use crate::{Cascade, Change, Delete, Entity, Error, Key, Kind, Name, Policy, Record, Settings};
 
 impl Writer<'_> {
     pub(super) fn delete(&mut self, Delete { key, cascade, if_exists }: &Delete) -> Result<(), Error> {
@@ -33,14 +33,16 @@ impl Writer<'_> {
 
     fn delete_names(&mut self, kind: Kind, mut names: Vec<Name>, cascade: Cascade) -> Result<(), Error> {
         let side = &self.policy().sides[kind];
-        if cascade == Cascade::Subgroups {
-            names.extend(side.names(&side.groups_under(names.iter().filter_map(|name| side.id(name)))));
+        let mut doomed: HashSet<Name> = names.iter().cloned().collect();
+        while let Some(name) = names.pop().filter(|_| cascade == Cascade::Subgroups && kind != Kind::Action) {
+            let below = side.id(&name).into_iter().flat_map(|id| side.hubs_in.values_of(id));
+            let subgroups = below.filter(|id| side.is_group(*id)).map(|id| Name::from(side.name(id)));
+            names.extend(subgroups.filter(|name| doomed.insert(name.clone())));
         }
-        let doomed: HashSet<Name> = names.into_iter().collect();
-        let referrers = self.policy().referring_records(kind, &doomed);
-        let heirs = |policy: &Policy, group: &Name| match cascade {
-            Cascade::References => surviving_parents(policy, kind, group, &doomed),
-            _ => Vec::new(),
+        let (before, referrers) = (self.policy().clone(), self.policy().referring_records(kind, &doomed));
+        let heirs = |name: &Name| match cascade {
+            Cascade::Subgroups if doomed.contains(name) && kind != Kind::Action => Vec::new(),
+            _ => survivors(&before, kind, name, &doomed),
         };
         for record in referrers {
             let key = record.key();
@@ -48,18 +50,17 @@ impl Writer<'_> {
                 Record::Settings(settings) => Some(Record::Settings(Settings { guest: None, ..settings })),
                 Record::Section(mut section) => {
                     section.action_lists().for_each(|list| list.retain(|action| !doomed.contains(action)));
+                    let whole = section.clone();
+                    section
+                        .owner_actions
+                        .iter_mut()
+                        .for_each(|list| list.retain(|action| !before.is_beyond(&whole, action)));
                     Some(Record::Section(section))
                 }
                 Record::Entity(member) if doomed.contains(&member.name) => continue,
-                Record::Entity(mut member) => {
-                    let groups = std::mem::take(&mut member.groups).into_iter();
-                    member.groups = groups
-                        .flat_map(|group| {
-                            if doomed.contains(&group) { heirs(self.policy(), &group) } else { vec![group] }
-                        })
-                        .collect();
-                    drop_repeats(&mut member.groups);
-                    Some(Record::Entity(member))
+                Record::Entity(mut entity) => {
+                    entity.managers.retain(|manager| !doomed.contains(manager));
+                    Some(Record::Entity(bequeath(entity, heirs)))
                 }
                 Record::Rule(mut rule) => {
                     rule.list_mut(kind).retain(|name| !doomed.contains(name));
@@ -80,19 +81,47 @@ impl Writer<'_> {
     }
 }
 
-/// The nearest groups above `group` that are not being deleted, in order.
-fn surviving_parents(policy: &Policy, kind: Kind, group: &Name, doomed: &HashSet<Name>) -> Vec<Name> {
-    let side = &policy.sides[kind];
-    let (mut found, mut seen) = (Vec::new(), HashSet::default());
-    let mut pending: Vec<_> = side.id(group).into_iter().collect();
-    while let Some(id) = pending.pop() {
-        match (seen.insert(id), doomed.contains(side.name(id))) {
-            (true, true) => pending.extend(side.nodes[id].groups.iter().rev()),
-            (true, false) => found.push(side.name(id).clone()),
+/// The name itself if it stays. Otherwise the nearest of its parents, or of what it includes, that do.
+fn survivors(policy: &Policy, kind: Kind, name: &Name, doomed: &HashSet<Name>) -> Vec<Name> {
+    let (mut found, mut seen, mut pending) = (Vec::new(), HashSet::default(), vec![name.clone()]);
+    while let Some(name) = pending.pop() {
+        match (seen.insert(name.clone()), doomed.contains(&name)) {
+            (true, true) => {
+                let Entity { groups, includes, .. } = policy.entity(kind, &name).unwrap_or_default();
+                pending.extend(groups.into_iter().chain(includes).rev());
+            }
+            (true, false) => found.push(name),
             (false, _) => {}
         }
     }
     found
+}
+
+/// Replaces each group and each included name by its heirs. A membership that is inherited ends
+/// when the last of those that it comes from would have.
+fn bequeath(mut entity: Entity, heirs: impl Fn(&Name) -> Vec<Name>) -> Entity {
+    entity.includes = entity.includes.iter().flat_map(&heirs).collect();
+    let (groups, expiries) = (std::mem::take(&mut entity.groups), std::mem::take(&mut entity.expiries));
+    let mut lasting = HashSet::default();
+    for (group, heir) in
+        groups.iter().flat_map(|group| heirs(group).into_iter().map(move |heir| (group, heir)))
+    {
+        match expiries.get(group) {
+            Some(&expires) => {
+                _ = entity
+                    .expiries
+                    .entry(heir.clone())
+                    .and_modify(|it| *it = expires.max(*it))
+                    .or_insert(expires)
+            }
+            None => _ = lasting.insert(heir.clone()),
+        }
+        entity.groups.push(heir);
+    }
+    entity.expiries.retain(|group, _| !lasting.contains(group));
+    drop_repeats(&mut entity.groups);
+    drop_repeats(&mut entity.includes);
+    entity
 }
 
 fn refuse_if_referred_to(policy: &Policy, key: &Key) -> Result<(), Error> {
@@ -117,7 +146,7 @@ impl Policy {
             Key::Settings | Key::Rule(_) => Box::new(std::iter::empty()),
             Key::Entity(kind, name) => Box::new(self.referrers_of(*kind, name.clone())),
             Key::Section(Kind::Rule, section) => {
-                Box::new(self.rules.in_section(section).map(|id| Key::Rule(self.rules.stored[id].id.clone())))
+                Box::new(self.rules.in_section(section).map(|id| Key::Rule(self.rules[id].id.clone())))
             }
             Key::Section(kind, section) => {
                 let contents =
@@ -133,9 +162,15 @@ impl Policy {
         let rules = place
             .clone()
             .flat_map(|id| side.listed.values_of(id))
-            .map(|id| Key::Rule(self.rules.stored[id].id.clone()));
-        let members =
-            place.flat_map(|id| side.members(id)).map(move |id| Key::Entity(kind, side.name(id).clone()));
+            .map(|id| Key::Rule(self.rules[id].id.clone()));
+        // An action's referrers are the roles above it; anything else's are its members.
+        let roles = place
+            .clone()
+            .filter(move |_| kind == Kind::Action)
+            .flat_map(|id| side.parents(side.node(id)).iter().copied());
+        let members = place.clone().filter(move |_| kind != Kind::Action).flat_map(|id| side.members(id));
+        let managed = place.flat_map(|id| side.managed.values_of(id).filter(move |group| *group != id));
+        let entities = roles.chain(members).chain(managed).map(|id| side.key(id));
         let is_guest = kind == Kind::Subject && self.settings.guest.as_ref() == Some(&name);
         let sections = self
             .sections
@@ -143,7 +178,7 @@ impl Policy {
             .take_while(move |_| kind == Kind::Action)
             .filter(move |section| section.names_action(&name));
         let sections = sections.map(|section| Key::Section(section.kind, section.name.clone()));
-        is_guest.then_some(Key::Settings).into_iter().chain(sections).chain(rules).chain(members)
+        is_guest.then_some(Key::Settings).into_iter().chain(sections).chain(rules).chain(entities)
     }
 
     /// Each record that refers to any of these names or wildcards, once.
@@ -158,6 +193,6 @@ impl Policy {
     }
 
     pub(super) fn names_in_section(&self, kind: Kind, section: &str) -> Vec<Name> {
-        self.sides[kind].in_section(section).map(|id| self.sides[kind].name(id).clone()).collect()
+        self.sides[kind].in_section(section).map(|id| self.sides[kind].name(id).into()).collect()
     }
 }

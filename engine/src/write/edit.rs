@@ -3,34 +3,52 @@
 use foldhash::HashSet;
 
 use super::validate::{self, Need};
-use super::{EditRule, Membership, Move, Writer, not_found};
-use crate::error::Within;
-use crate::name::{self, quote};
-use crate::{Change, Entity, Error, Key, Kind, Name, Record};
+use super::{Writer, not_found};
+use crate::base::error::Within;
+use crate::base::text::quote;
+use crate::model::name;
+use crate::{Change, EditRule, Entity, Error, Key, Kind, Membership, Move, Name, Record};
 
 impl Writer<'_> {
-    pub(super) fn join(&mut self, Membership { kind, member, group }: &Membership) -> Result<(), Error> {
+    pub(super) fn join(
+        &mut self,
+        Membership { kind, member, group, expires }: &Membership,
+    ) -> Result<(), Error> {
         grouped_kind(*kind)?;
         name::validate(group)
-            .and_then(|()| self.require(Need::Group(*kind), group, false))
+            .and_then(|()| self.require(Need::Parent(*kind), group, false))
             .within("group")?;
         name::validate(member)
             .and_then(|()| self.require(Need::Any(*kind), member, false))
             .within("member")?;
         let mut entity = self.existing(*kind, member).within("member")?;
+        if entity.expiries.contains_key(group) {
+            self.refuse_blind_loss(&Entity { groups: vec![group.clone()], ..entity.clone() })
+                .within("group")?;
+        }
         if !entity.groups.contains(group) {
             entity.groups.push(group.clone());
-            self.put(Record::Entity(entity))?;
         }
-        Ok(())
+        entity.expiries.remove(group);
+        entity.expiries.extend(expires.map(|expires| (group.clone(), expires)));
+        validate::expiries_shape(&entity).map_err(|error| error.at("expires"))?;
+        self.put(Record::Entity(entity))
     }
 
-    pub(super) fn leave(&mut self, Membership { kind, member, group }: &Membership) -> Result<(), Error> {
+    pub(super) fn leave(
+        &mut self,
+        Membership { kind, member, group, expires }: &Membership,
+    ) -> Result<(), Error> {
         grouped_kind(*kind)?;
+        if expires.is_some() {
+            return Err(Error::invalid("leaving takes effect at once; to leave later, join with an expiry")
+                .within("expires"));
+        }
         // A misspelt name must not pass for a member that has left.
         let mut entity = self.existing(*kind, member).within("member")?;
         self.existing(*kind, group).within("group")?;
         entity.groups.retain(|other| other != group);
+        entity.drop_stray_expiries();
         self.put(Record::Entity(entity))?;
         if self.policy().is_member(*kind, member, group) == Ok(true) {
             self.warn(format!("{} is still in {}, through another group", quote(member), quote(group)));
@@ -41,7 +59,8 @@ impl Writer<'_> {
     pub(super) fn move_to(&mut self, Move { kind, name, mut groups }: Move) -> Result<(), Error> {
         grouped_kind(kind)?;
         validate::list_shape(&mut groups, name::validate).within("groups")?;
-        let entity = Entity { groups, ..self.existing(kind, &name).within("name")? };
+        let mut entity = Entity { groups, ..self.existing(kind, &name).within("name")? };
+        entity.drop_stray_expiries();
         self.entity_references(&entity)?;
         self.put(Record::Entity(entity))
     }

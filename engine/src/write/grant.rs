@@ -1,36 +1,49 @@
-//! Grants and ownership. A grant is a plain allow rule of one subject on one resource, whose id
-//! starts with `grant-`. Grants to one pair share a rule, which keeps the age of the first.
+//! Grants and ownership. A grant is a rule of one subject on one resource, whose id starts with
+//! `grant-`. Grants to one pair with the same effect and expiry share a rule, which keeps its age.
 
-use super::validate::{Need, drop_repeats};
-use super::{Grant, Writer, derived_id};
-use crate::error::Within;
-use crate::index::{Id, shorter};
-use crate::name::{self, quote};
-use crate::{Change, Effect, Error, Key, Kind, Name, Outcome, Policy, Record, Rule, Strategy};
+use super::actions::{Taken, covers, terms};
+use super::validate::{self, Need, drop_repeats};
+use super::{Writer, derived_id};
+use crate::base::error::Within;
+use crate::base::text::quote;
+use crate::index::{StoredRule, shorter};
+use crate::model::name;
+use crate::{
+    Change, Effect, Error, Grant, Key, Kind, Name, Outcome, Policy, Record, Rule, Strategy, Timestamp,
+};
 
 const PREFIX: &str = "grant";
-/// Each is expanded against every declared action.
-const MOST_WILDCARDS: usize = 16;
+
+impl StoredRule {
+    pub(super) fn is_grant(&self) -> bool {
+        !self.is_broad() && self.id.strip_prefix(PREFIX).is_some_and(|rest| rest.starts_with('-'))
+    }
+
+    /// Whether nobody has disabled it or restricted it, but by an expiry.
+    fn is_as_granted(&self) -> bool {
+        self.is_enabled() && self.via().is_none() && self.when().is_none()
+    }
+}
 
 impl Writer<'_> {
     pub(super) fn grant(&mut self, grant: &Grant) -> Result<(), Error> {
         let actions = self.granted_actions(grant)?;
+        grant.expires.map_or(Ok(()), validate::time_shape).within("expires")?;
         let policy = self.policy();
-        if let Some(possible) = policy.possible_actions(&grant.resource)
-            && let Some(action) = actions.iter().find(|action| !possible.contains(action))
-        {
+        let is_possible =
+            |action: &Name| policy.is_possible(&policy.named(Kind::Action, action), &grant.resource);
+        let is_void = |name: &&Name| !policy.included_in(std::slice::from_ref(name)).iter().any(is_possible);
+        if let Some(action) = actions.iter().find(is_void) {
             let message = format!("{} is not a possible action on {}", quote(action), quote(&grant.resource));
             return Err(Error::refused(message).within("actions"));
         }
-        self.add_to_grant(&grant.subject, actions.clone(), &grant.resource)?;
+        self.end_other_terms(grant, &actions)?;
+        self.add_to_grant(grant, actions.clone())?;
         self.draft.settle().map_err(|(_, error)| error)?;
-        for action in &actions {
-            let decision =
-                self.policy().check((&*grant.subject, &**action, &*grant.resource)).unwrap_or_default();
-            if let (false, Some(rule)) = (decision.allowed, &decision.rule) {
-                let [subject, action, resource, rule] =
-                    [&grant.subject, action, &grant.resource, rule].map(|name| quote(name));
-                self.warn(format!("{subject} is still denied {action} on {resource}, by rule {rule}"));
+        for action in &self.policy().plain_actions_in(&actions) {
+            match (grant.deny, grant.expires) {
+                (true, _) => self.warn_of_remaining_access(grant, action),
+                (false, expires) => self.warn_of_shortfall(grant, action, expires),
             }
         }
         Ok(())
@@ -41,12 +54,28 @@ impl Writer<'_> {
         let section =
             resource.section().and_then(|section| self.policy().section_record(Kind::Resource, section));
         let actions = section.and_then(|section| section.owner_actions.clone());
-        self.add_to_grant(owner, actions.unwrap_or_else(|| vec![name::EVERYTHING.into()]), resource)
+        self.add_to_grant(
+            &Grant::new(owner, "", resource),
+            actions.unwrap_or_else(|| vec![name::EVERYTHING.into()]),
+        )
     }
 
-    fn add_to_grant(&mut self, subject: &Name, actions: Vec<Name>, resource: &Name) -> Result<(), Error> {
-        let policy = self.policy();
-        if let Some(mut rule) = policy.find_grant(subject, resource) {
+    /// Granting again moves an expiry, either way. What was granted for good stays so.
+    fn end_other_terms(&mut self, grant: &Grant, actions: &[Name]) -> Result<(), Error> {
+        let is_other = |rule: &&StoredRule| {
+            rule.is_as_granted() && rule.expires().is_some_and(|it| Some(it) != grant.expires)
+        };
+        let others =
+            self.policy().grants(grant).filter(is_other).map(|rule| rule.record(&self.policy().sides));
+        others.collect::<Vec<Rule>>().into_iter().try_for_each(|mut rule| {
+            rule.actions.retain(|action| !actions.contains(action));
+            self.put_or_drop(rule)
+        })
+    }
+
+    fn add_to_grant(&mut self, grant: &Grant, actions: Vec<Name>) -> Result<(), Error> {
+        let (policy, Grant { subject, resource, .. }) = (self.policy(), grant);
+        if let Some(mut rule) = policy.find_grant(grant) {
             let held = rule.actions.clone();
             rule.actions.extend(
                 actions.into_iter().filter(|action| !held.iter().any(|pattern| covers(pattern, action))),
@@ -60,51 +89,110 @@ impl Writer<'_> {
         let mut ids =
             (0u64..).map(|attempt| derived_id(PREFIX, &format!("{subject}\n{resource}\n{attempt}")));
         let id = ids.find(|id| policy.rules.find(id).is_none()).unwrap_or_default();
-        self.put_as_newest(Rule::allow(id, actions, [subject]).on([resource]))
+        let effect = if grant.deny { Effect::Deny } else { Effect::Allow };
+        self.put_as_newest(Rule {
+            effect,
+            expires: grant.expires,
+            ..Rule::deny(id, actions, [subject]).on([resource])
+        })
     }
 
     pub(super) fn revoke(&mut self, grant: &Grant) -> Result<(), Error> {
-        let taken = self.granted_actions(grant)?;
-        let policy = self.policy();
-        let rules =
-            policy.grants(&grant.subject, &grant.resource).map(|id| policy.rules.rule(id, &policy.sides));
-        for mut rule in rules.collect::<Vec<_>>() {
+        if grant.expires.is_some() {
+            return Err(Error::invalid("a revoke takes effect at once, and has no expiry").within("expires"));
+        }
+        let actions = self.granted_actions(grant)?;
+        let (policy, mut taken) = (self.policy(), Taken::default());
+        actions.iter().for_each(|action| policy.take(action, &mut taken));
+        // A wildcard expands to no role that includes nothing, yet such a role may be filled later.
+        let wildcards: Vec<Name> =
+            terms(grant)?.into_iter().filter(|it| it.0 && it.1.is_wildcard()).map(|it| it.1).collect();
+        let covered = wildcards.iter().flat_map(|wildcard| policy.covered_by(wildcard, &grant.resource));
+        for role in covered.filter(|name| policy.plain_actions_in(std::slice::from_ref(name)).is_empty()) {
+            policy.take(&role, &mut taken);
+        }
+        for mut rule in policy.grants(grant).map(|rule| rule.record(&policy.sides)).collect::<Vec<_>>() {
             let mut kept = Vec::new();
             for held in &rule.actions {
-                if !taken.iter().any(|action| covers(held, action)) {
-                    kept.push(held.clone());
-                    continue;
+                match self.policy().gives_any(held, &taken) {
+                    true => kept.extend(self.spell_out(&rule, held, taken.clone())),
+                    false => kept.push(held.clone()),
                 }
-                let outranking = self.policy().denials_outranking(&rule, held);
-                let is_left = |action: &Name| {
-                    !taken.contains(action) && !outranking.iter().any(|denied| covers(denied, action))
-                };
-                let left: Vec<Name> = self.policy().expand(held, &grant.resource).filter(is_left).collect();
-                if !left.is_empty() && self.policy().possible_actions(&grant.resource).is_none() {
-                    self.warn(format!(
-                        "{} in rule {} now stands for the declared actions only",
-                        quote(held),
-                        quote(&rule.id)
-                    ));
-                }
-                for denied in &outranking {
-                    let [denied, rule] = [denied, &rule.id].map(|name| quote(name));
-                    self.warn(format!("rule {rule} loses {denied} too, which a deny names"));
-                }
-                kept.extend(left);
             }
             drop_repeats(&mut kept);
             rule.actions = kept;
-            // It keeps its age: taking an action away must not lift the others over a newer deny.
-            if rule.actions.is_empty() {
-                self.change(Change::Delete(Key::Rule(rule.id)))
-            } else {
-                self.put(Record::Rule(rule))
-            }?;
+            self.put_or_drop(rule)?;
         }
         self.draft.settle().map_err(|(_, error)| error)?;
-        taken.iter().for_each(|action| self.warn_of_remaining_access(grant, action));
+        if !grant.deny {
+            self.policy()
+                .plain_actions_in(&actions)
+                .iter()
+                .for_each(|action| self.warn_of_remaining_access(grant, action));
+        }
         Ok(())
+    }
+
+    /// What is left of a role or a wildcard that a grant holds.
+    fn spell_out(&mut self, grant: &Rule, held: &Name, mut taken: Taken) -> Vec<Name> {
+        let (policy, resource) =
+            (self.policy().clone(), grant.resources.first().cloned().unwrap_or_default());
+        let mut names =
+            if held.is_wildcard() { policy.covered_by(held, &resource) } else { vec![held.clone()] };
+        // A role of this section may include actions of another.
+        names.retain(|name| *held == name::EVERYTHING || !held.is_wildcard() || !policy.is_role(name));
+        for denied in policy.denials_outranking(grant, held) {
+            let before = policy.without(&names, &taken);
+            policy.take(&denied, &mut taken);
+            if policy.without(&names, &taken) != before {
+                self.warn(format!(
+                    "rule {} loses {} too, which a deny names",
+                    quote(&grant.id),
+                    quote(&denied)
+                ));
+            }
+        }
+        let left = policy.without(&names, &taken);
+        if !left.is_empty() && !(held.is_wildcard() && policy.possible_actions(&resource).is_some()) {
+            let rest = if held.is_wildcard() {
+                "the declared actions only"
+            } else {
+                "the rest of what it includes today"
+            };
+            self.warn(format!("{} in rule {} now stands for {rest}", quote(held), quote(&grant.id)));
+        }
+        left
+    }
+
+    /// It keeps its age: taking an action away must not lift the others over a newer deny.
+    fn put_or_drop(&mut self, rule: Rule) -> Result<(), Error> {
+        if rule.actions.is_empty() {
+            self.change(Change::Delete(Key::Rule(rule.id)))
+        } else {
+            self.put(Record::Rule(rule))
+        }
+    }
+
+    fn warn_of_shortfall(
+        &mut self,
+        Grant { subject, resource, .. }: &Grant,
+        action: &Name,
+        expires: Option<Timestamp>,
+    ) {
+        let check = (&**subject, &**action, &**resource);
+        let now = self.policy().check(check).ok().filter(|decision| !decision.allowed);
+        let then =
+            expires.and_then(|expires| self.policy().check_at(check, expires).ok()).filter(|it| it.allowed);
+        let [subject, action, resource] = [subject, action, resource].map(|name| quote(name));
+        if let Some(rule) = now.and_then(|decision| decision.rule) {
+            self.warn(format!("{subject} is still denied {action} on {resource}, by rule {}", quote(&rule)));
+        }
+        if let Some(rule) = then.and_then(|decision| decision.rule) {
+            self.warn(format!(
+                "{subject} may still {action} on {resource} once this expires, by rule {}",
+                quote(&rule)
+            ));
+        }
     }
 
     fn warn_of_remaining_access(&mut self, Grant { subject, resource, .. }: &Grant, action: &Name) {
@@ -154,108 +242,59 @@ impl Policy {
         }
     }
 
-    /// The newest grant that nobody has disabled or restricted.
-    pub(super) fn find_grant(&self, subject: &Name, resource: &Name) -> Option<Rule> {
-        let plain = self.grants(subject, resource).filter(|id| !self.rules.stored[*id].is_guarded());
-        plain.max_by_key(|id| self.rules.stored[*id].sequence).map(|id| self.rules.rule(id, &self.sides))
+    fn plain_actions_in(&self, names: &[Name]) -> Vec<Name> {
+        self.included_in(names).into_iter().filter(|name| !self.is_role(name)).collect()
     }
 
-    fn grants(&self, subject: &Name, resource: &Name) -> impl Iterator<Item = Id> {
-        self.rules_listing(subject, resource).filter(|id| {
-            let rule = &self.rules.stored[*id];
-            let is_grant = rule.id.strip_prefix(PREFIX).is_some_and(|rest| rest.starts_with('-'));
-            is_grant && !rule.denies && rule.subjects.len() == 1 && rule.resources.len() == 1
-        })
+    /// The newest rule that a grant can be added to. A deny would do nothing in one that is older
+    /// than an allow of the same pair.
+    pub(super) fn find_grant(&self, grant: &Grant) -> Option<Rule> {
+        let allows =
+            self.rules_listing(&grant.subject, &grant.resource).filter(|rule| grant.deny && !rule.denies());
+        let newest_allow = allows.map(|rule| rule.sequence).max();
+        let fits = |rule: &&StoredRule| {
+            rule.is_as_granted() && rule.expires() == grant.expires && Some(rule.sequence) > newest_allow
+        };
+        self.grants(grant).filter(fits).max_by_key(|rule| rule.sequence).map(|rule| rule.record(&self.sides))
     }
 
-    fn rules_listing(&self, subject: &Name, resource: &Name) -> impl Iterator<Item = Id> {
+    /// Those to the same pair, with the same effect.
+    fn grants(&self, grant: &Grant) -> impl Iterator<Item = &StoredRule> {
+        let denies = grant.deny;
+        self.rules_listing(&grant.subject, &grant.resource)
+            .filter(move |rule| rule.is_grant() && rule.denies() == denies)
+    }
+
+    fn rules_listing(&self, subject: &Name, resource: &Name) -> impl Iterator<Item = &StoredRule> + use<'_> {
         let (subjects, resources) = (&self.sides[Kind::Subject], &self.sides[Kind::Resource]);
         subjects.place(subject).zip(resources.place(resource)).into_iter().flat_map(
             move |(subject, resource)| {
-                shorter(subjects.listed.values_of(subject), resources.listed.values_of(resource)).filter(
-                    move |id| {
-                        let rule = &self.rules.stored[*id];
-                        rule.subjects.contains(&subject) && rule.resources.contains(&resource)
-                    },
-                )
+                let rules = shorter(subjects.listed.values_of(subject), resources.listed.values_of(resource));
+                rules.map(|id| &self.rules[id]).filter(move |rule| {
+                    rule.list(Kind::Subject).contains(&subject)
+                        && rule.list(Kind::Resource).contains(&resource)
+                })
             },
         )
     }
 
-    /// What denies at a grant's own places refuse in spite of its wildcard. Where a named action
-    /// ranks above a wildcard, spelling these out would allow them.
-    fn denials_outranking(&self, grant: &Rule, wildcard: &Name) -> Vec<Name> {
-        let (Strategy::Nearest | Strategy::Zend, [subject], [resource]) =
-            (self.settings.strategy, &grant.subjects[..], &grant.resources[..])
+    /// What denies at an allow's own places refuse in spite of a role or a wildcard that it holds.
+    /// Where a nearer action wins, spelling these out would allow them.
+    fn denials_outranking(&self, grant: &Rule, held: &Name) -> Vec<Name> {
+        let (Strategy::Nearest | Strategy::Zend, Effect::Allow, [subject], [resource]) =
+            (self.settings.strategy, grant.effect, &grant.subjects[..], &grant.resources[..])
         else {
             return Vec::new();
         };
-        let denies = self.rules_listing(subject, resource).map(|id| self.rules.rule(id, &self.sides));
+        let denies = self.rules_listing(subject, resource).filter(|rule| rule.denies() && rule.is_enabled());
         denies
-            .filter(|rule| rule.effect == Effect::Deny && rule.enabled)
             .flat_map(|deny| {
                 let is_newer = deny.sequence > grant.sequence;
-                deny.actions.into_iter().filter(move |denied| {
-                    if denied == wildcard { is_newer } else { covers(wildcard, denied) }
-                })
+                let outranks = move |denied: &Name| {
+                    self.is_above(held, denied) || (is_newer && !self.is_above(denied, held))
+                };
+                deny.record(&self.sides).actions.into_iter().filter(outranks)
             })
             .collect()
     }
-
-    /// The actions that a grant gives or takes, with no wildcard left.
-    pub(super) fn actions_of(&self, grant: &Grant) -> Result<Vec<Name>, Error> {
-        let mut actions = Vec::new();
-        for (is_included, pattern) in terms(grant)? {
-            if is_included {
-                actions.extend(self.expand(&pattern, &grant.resource));
-            } else {
-                actions.retain(|action| !covers(&pattern, action));
-            }
-        }
-        drop_repeats(&mut actions);
-        if actions.is_empty() {
-            return Err(Error::invalid("this comes to no action at all").within("actions"));
-        }
-        Ok(actions)
-    }
-
-    fn expand(&self, pattern: &Name, resource: &Name) -> impl Iterator<Item = Name> + use<> {
-        let declared = &self.sides[Kind::Action];
-        let mut actions = match self.possible_actions(resource) {
-            _ if !pattern.is_wildcard() => vec![pattern.clone()],
-            Some(possible) => possible.to_vec(),
-            None => declared.ids_from("").map(|id| declared.name(id).clone()).collect(),
-        };
-        actions.retain(|action| covers(pattern, action));
-        actions.into_iter()
-    }
-}
-
-fn covers(pattern: &Name, action: &Name) -> bool {
-    pattern == action
-        || (pattern.is_wildcard()
-            && pattern.section().is_none_or(|section| action.section() == Some(section)))
-}
-
-/// Each name of a grant, and whether it is included or left out. A sign needs spaces around it,
-/// because names may hold `-` and `+`.
-fn terms(grant: &Grant) -> Result<Vec<(bool, Name)>, Error> {
-    let mut terms: Vec<_> = grant.actions.iter().map(|action| (true, action.clone())).collect();
-    if !grant.expression.trim().is_empty() {
-        for sum in grant.expression.split(" + ") {
-            for (index, list) in sum.split(" - ").enumerate() {
-                terms.extend(list.split(',').map(|action| (index == 0, Name::from(action.trim()))));
-            }
-        }
-    }
-    if terms.len() > crate::limits::BATCH_CHECKS {
-        return Err(Error::too_large("a grant", terms.len(), crate::limits::BATCH_CHECKS, "actions")
-            .within("actions"));
-    }
-    let wildcards = terms.iter().filter(|(_, action)| action.is_wildcard()).count();
-    if wildcards > MOST_WILDCARDS {
-        return Err(Error::too_large("a grant", wildcards, MOST_WILDCARDS, "wildcards").within("actions"));
-    }
-    terms.iter().try_for_each(|(_, action)| name::validate_pattern(action)).within("actions")?;
-    Ok(terms)
 }

@@ -1,26 +1,27 @@
 //! Writes: mutations are validated against the policy and come down to puts and deletes of records.
 
+mod actions;
 mod apply;
 mod delegate;
 mod delete;
 mod edit;
 mod grant;
-mod mutation;
 mod put;
+mod remedies;
 mod rename;
 mod request;
 mod validate;
+mod written;
 
 pub use apply::Document;
-pub use mutation::{
-    Cascade, Delete, EditRule, Grant, Membership, Move, Mutation, PutEntity, PutMode, PutRule, PutSection,
-    Rename,
-};
+use delegate::Delegate;
 use put::derived_id;
 pub use request::{WriteOptions, WriteResult};
+pub use written::Written;
 
-use crate::error::Within;
-use crate::{Change, Draft, Effort, Error, ErrorKind, Key, Policy, Record, limits};
+use crate::base::error::Within;
+use crate::index::Id;
+use crate::{Change, Draft, Error, ErrorKind, Key, Mutation, Policy, Record, limits};
 
 impl Policy {
     /// Applies mutations in order, all or none. This policy stays as it is.
@@ -45,83 +46,8 @@ impl Policy {
     pub fn roll_back(&self, undo: impl IntoIterator<Item = Change>) -> Result<Written, Error> {
         let options = WriteOptions::default();
         let mut writer = Writer::new(self, &options)?;
-        undo.into_iter().try_for_each(|change| writer.change(change))?;
+        undo.into_iter().try_for_each(|change| writer.change_unflushed(change))?;
         writer.finish()
-    }
-}
-
-/// A write that the engine accepted: the new policy, and how it differs from the old.
-#[derive(Clone, Debug)]
-pub struct Written {
-    pub(crate) before: Policy,
-    pub(crate) after: Policy,
-    /// Sorted.
-    pub(crate) changed: Vec<Key>,
-    warnings: Vec<String>,
-}
-
-impl Written {
-    /// The policy after the write. Its revision is the next one, unless nothing changed.
-    pub fn policy(&self) -> &Policy {
-        &self.after
-    }
-
-    /// The number of records that changed.
-    pub fn change_count(&self) -> usize {
-        self.changed.len()
-    }
-
-    /// What turns the old policy into the new.
-    pub fn changes(&self) -> impl Iterator<Item = Change> + '_ {
-        self.changes_towards(&self.after)
-    }
-
-    /// What turns the new policy into the old.
-    #[doc(hidden)]
-    pub fn undo(&self) -> impl Iterator<Item = Change> + '_ {
-        self.changes_towards(&self.before)
-    }
-
-    /// The reply to this write, without conflicts or a diff.
-    pub fn result(&self) -> WriteResult {
-        /// Leaves room in a 4 MiB reply even if every name is as long as can be.
-        const MOST_LISTED: usize = 2000;
-        let mut deleted = self.changed.iter().filter(|key| **key != Key::Settings && !self.after.holds(key));
-        let listed: Vec<Key> = deleted.by_ref().take(MOST_LISTED).cloned().collect();
-        WriteResult {
-            revision: self.after.revision,
-            change_count: self.changed.len() as u64,
-            deleted_count: (listed.len() + deleted.count()) as u64,
-            deleted: listed,
-            warnings: self.warnings.clone(),
-            ..WriteResult::default()
-        }
-    }
-
-    fn changes_towards<'a>(&'a self, policy: &'a Policy) -> impl Iterator<Item = Change> + 'a {
-        self.changed
-            .iter()
-            .map(|key| policy.stored(key).map_or_else(|| Change::Delete(key.clone()), Change::Put))
-    }
-
-    fn unless_refused(self, options: &WriteOptions) -> Result<Self, Error> {
-        if !self.after.settings.refuse_conflicts {
-            return Ok(self);
-        }
-        let found = self.conflicts(Effort::THOROUGH.first_only());
-        match found.conflicts.first() {
-            // A delegated caller may not be allowed to read the realm's rules.
-            Some(_) if options.acting_as.is_some() => {
-                Err(Error::refused("this realm refuses conflicts, and the write brings one about"))
-            }
-            Some(conflict) => Err(Error::refused(format!(
-                "this realm refuses conflicts, and the write brings one about: {conflict}"
-            ))),
-            None if found.is_complete => Ok(self),
-            None => Err(Error::refused(
-                "this realm refuses conflicts, and the write reaches too far to rule them out; split it, or turn refuse_conflicts off",
-            )),
-        }
     }
 }
 
@@ -130,20 +56,21 @@ struct Writer<'a> {
     before: &'a Policy,
     draft: Draft,
     options: &'a WriteOptions,
-    touched: Vec<Key>,
+    /// `None` where only the resulting policy is wanted.
+    touched: Option<Vec<Key>>,
     warnings: Vec<String>,
 }
 
 impl<'a> Writer<'a> {
     fn new(before: &'a Policy, options: &'a WriteOptions) -> Result<Self, Error> {
         if let Some(actor) = &options.acting_as {
-            crate::name::validate(actor).within("options.acting_as")?;
+            crate::model::name::validate(actor).within("options.acting_as")?;
             if options.create_missing {
                 let message = "a write that acts as a subject cannot declare names";
                 return Err(Error::new(ErrorKind::PermissionDenied, message).within("options.create_missing"));
             }
         }
-        Ok(Self { before, draft: before.draft(), options, touched: Vec::new(), warnings: Vec::new() })
+        Ok(Self { before, draft: before.draft(), options, touched: Some(Vec::new()), warnings: Vec::new() })
     }
 
     fn policy(&self) -> &Policy {
@@ -151,11 +78,14 @@ impl<'a> Writer<'a> {
     }
 
     fn run(&mut self, mutation: Mutation) -> Result<(), Error> {
-        if let Some(actor) = &self.options.acting_as {
-            delegate::permit(self.policy(), actor, &mutation)?;
-        }
+        let mutation = match &self.options.acting_as {
+            Some(actor) => Delegate { policy: self.policy(), actor }.permit(mutation)?,
+            None => mutation,
+        };
         let field_with_groups = match &mutation {
+            Mutation::PutEntity(put) if put.entity.is_role() => "entity.includes",
             Mutation::PutEntity(_) => "entity.groups",
+            Mutation::UpdateSettings(_) => "strategy",
             Mutation::Join(_) => "group",
             _ => "groups",
         };
@@ -177,28 +107,32 @@ impl<'a> Writer<'a> {
     }
 
     fn put(&mut self, record: Record) -> Result<(), Error> {
+        self.put_unflushed(&record).map(|_| self.draft.flush())
+    }
+
+    /// Returns the id of an entity or a rule. Until a flush, only single records can be read.
+    fn put_unflushed(&mut self, record: &Record) -> Result<Id, Error> {
         let weight = record.weight();
         if weight > limits::RECORD_BYTES {
             return Err(Error::too_large(&record.key().to_string(), weight, limits::RECORD_BYTES, "bytes"));
         }
-        self.change(Change::Put(record))
+        self.touch(|| record.key())?;
+        self.draft.put(record)
     }
 
     fn change(&mut self, change: Change) -> Result<(), Error> {
-        if self.touched.len() >= 2 * limits::WRITE_CHANGES {
-            self.sort_touched()?;
-        }
-        self.touched.push(change.key());
-        self.draft.apply_at_once(change)
+        self.change_unflushed(change).map(|()| self.draft.flush())
     }
 
-    fn sort_touched(&mut self) -> Result<(), Error> {
-        self.touched.sort_unstable();
-        self.touched.dedup();
-        if self.touched.len() > limits::WRITE_CHANGES {
-            return Err(Error::too_large("a write", self.touched.len(), limits::WRITE_CHANGES, "changes"));
-        }
-        Ok(())
+    fn change_unflushed(&mut self, change: Change) -> Result<(), Error> {
+        self.touch(|| change.key())?;
+        self.draft.apply(change)
+    }
+
+    fn touch(&mut self, key: impl FnOnce() -> Key) -> Result<(), Error> {
+        let Some(touched) = &mut self.touched else { return Ok(()) };
+        touched.push(key());
+        if touched.len() > 2 * limits::WRITE_CHANGES { sort_keys(touched) } else { Ok(()) }
     }
 
     fn warn(&mut self, warning: String) {
@@ -211,16 +145,32 @@ impl<'a> Writer<'a> {
     }
 
     fn finish(mut self) -> Result<Written, Error> {
-        self.sort_touched()?;
-        let (before, mut changed) = (self.before.clone(), self.touched);
+        let (before, mut changed) = (self.before.clone(), self.touched.unwrap_or_default());
+        sort_keys(&mut changed)?;
         let after = self.draft.finish(before.revision + 1)?;
         changed.retain(|key| match (before.holds(key), after.holds(key)) {
             (true, true) => before.stored(key) != after.stored(key),
             (held, holds) => held != holds,
         });
         let after = if changed.is_empty() { before.clone() } else { after };
+        if after.feature_level() > before.feature_level() {
+            let level = after.feature_level();
+            self.warnings.insert(0, format!(
+                "this raises the realm to feature level {level}: replicas, followers, command lines and servers that know only level {} stop here, until they are upgraded",
+                level - 1
+            ));
+        }
         Ok(Written { before, after, changed, warnings: self.warnings })
     }
+}
+
+fn sort_keys(keys: &mut Vec<Key>) -> Result<(), Error> {
+    keys.sort();
+    keys.dedup();
+    if keys.len() > limits::WRITE_CHANGES {
+        return Err(Error::too_large("a write", keys.len(), limits::WRITE_CHANGES, "changes"));
+    }
+    Ok(())
 }
 
 fn not_found(key: &Key) -> Error {

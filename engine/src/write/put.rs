@@ -1,9 +1,11 @@
 //! Creating and replacing records.
 
-use super::{PutEntity, PutMode, PutRule, PutSection, Writer, already_exists, not_found, validate};
-use crate::error::Within;
-use crate::name::quote;
-use crate::{Error, Key, Kind, Name, Record, Rule, Settings};
+use super::{Writer, already_exists, not_found, validate};
+use crate::base::error::Within;
+use crate::base::text::quote;
+use crate::{
+    Entity, Error, Grant, Key, Kind, Name, PutEntity, PutMode, PutRule, PutSection, Record, Rule, Settings,
+};
 
 impl Writer<'_> {
     pub(super) fn put_entity(
@@ -19,15 +21,17 @@ impl Writer<'_> {
         check_mode(mode, old.is_some(), || Key::Entity(entity.kind, entity.name.clone()))
             .within("entity.name")?;
         if let Some(old) = old.filter(|old| side.is_group(*old) != entity.is_group) {
-            let now = if side.is_group(old) { "a group" } else { "not a group" };
+            let group = if entity.kind == Kind::Action { "a role" } else { "a group" };
+            let now = if side.is_group(old) { group.to_owned() } else { format!("not {group}") };
             let message = format!("{} exists and is {now}; delete it first", quote(&entity.name));
             return Err(Error::refused(message).within("entity.is_group"));
         }
+        self.refuse_blind_loss(&entity).within("entity")?;
         let name = entity.name.clone();
         self.entity_references(&entity).and_then(|()| self.put(Record::Entity(entity))).within("entity")?;
         match owner {
             Some(owner) if old.is_none() => self.grant_to_owner(&owner, &name).within("owner"),
-            Some(owner) if self.policy().find_grant(&owner, &name).is_none() => {
+            Some(owner) if self.policy().find_grant(&Grant::new(&owner, "", &name)).is_none() => {
                 self.warn(format!(
                     "{} already exists, so {} was not made its owner",
                     quote(&name),
@@ -37,6 +41,24 @@ impl Writer<'_> {
             }
             _ => Ok(()),
         }
+    }
+
+    /// A caller that cannot see expiries, managers or includes would drop them without knowing.
+    pub(super) fn refuse_blind_loss(&self, new: &Entity) -> Result<(), Error> {
+        let is_blind = self.options.is_from_level_1 && self.policy().feature_level() > 1;
+        let Some(old) = is_blind.then(|| self.policy().entity(new.kind, &new.name)).flatten() else {
+            return Ok(());
+        };
+        let lost = match old.expiries.keys().find(|group| new.groups.contains(group)) {
+            Some(group) => format!("the expiry of its membership of {}", quote(group)),
+            None if !old.managers.is_empty() => "its managers".to_owned(),
+            None if old.is_role() => "what it includes as a role".to_owned(),
+            None => return Ok(()),
+        };
+        Err(Error::refused(format!(
+            "this would drop from {} {lost}, which a client of feature level 1 cannot see; upgrade it, or have a generated one set options.feature_level to 2",
+            Key::Entity(old.kind, old.name)
+        )))
     }
 
     pub(super) fn put_section(&mut self, PutSection { mut section, mode }: PutSection) -> Result<(), Error> {
@@ -53,7 +75,7 @@ impl Writer<'_> {
         validate::rule_shape(&mut rule).within("rule")?;
         let exists = self.policy().rules.find(&rule.id).is_some();
         check_mode(mode, exists, || Key::Rule(rule.id.clone())).within("rule.id")?;
-        self.rule_references(&rule, false).within("rule")?;
+        self.rule_references(&rule).within("rule")?;
         if let (Some(via), [subject]) = (&rule.via, &rule.subjects[..])
             && self.policy().entity(Kind::Subject, subject).is_some_and(|member| !member.groups.contains(via))
         {

@@ -2,10 +2,11 @@
 
 use foldhash::{HashMap, HashSet};
 
-use super::{Rename, Writer, already_exists, not_found};
-use crate::error::Within;
-use crate::name::{self, quote};
-use crate::{Change, Entity, Error, Key, Kind, Name, Record, Rule, Section};
+use super::{Writer, already_exists, not_found};
+use crate::base::error::Within;
+use crate::base::text::quote;
+use crate::model::name;
+use crate::{Change, Entity, Error, Key, Kind, Name, Record, Rename, Rule, Section};
 
 impl Writer<'_> {
     pub(super) fn rename(&mut self, Rename { key, new_name }: &Rename) -> Result<(), Error> {
@@ -49,7 +50,7 @@ impl Writer<'_> {
         if kind == Kind::Rule {
             let policy = self.policy();
             let rules: Vec<Rule> =
-                policy.rules.in_section(&old_name).map(|id| policy.rules.rule(id, &policy.sides)).collect();
+                policy.rules.in_section(&old_name).map(|id| policy.rule_record(id)).collect();
             return rules.into_iter().try_for_each(|rule| {
                 self.put(Record::Rule(Rule { section: Some(new_name.clone()), ..rule }))
             });
@@ -114,7 +115,7 @@ impl Writer<'_> {
             .retain(|record| !matches!(record, Record::Entity(member) if renames.contains_key(&member.name)));
         for (old_name, new_name) in renames {
             if let Some(entity) = self.policy().entity(kind, old_name) {
-                if entity.is_group { name::validate(new_name) } else { name::validate_object(new_name) }?;
+                name::validate(new_name)?;
                 self.change(Change::Delete(Key::Entity(kind, old_name.clone())))?;
                 records.push(Record::Entity(entity));
             }
@@ -123,7 +124,14 @@ impl Writer<'_> {
             match &mut record {
                 Record::Settings(settings) => settings.guest.iter_mut().for_each(update),
                 Record::Section(section) => section.action_lists().flatten().for_each(update),
-                Record::Entity(entity) => entity.groups.iter_mut().chain([&mut entity.name]).for_each(update),
+                Record::Entity(entity) => {
+                    let lists = [&mut entity.groups, &mut entity.includes, &mut entity.managers];
+                    lists.into_iter().flatten().chain([&mut entity.name]).for_each(update);
+                    let renamed = |(group, expires): (&Name, &_)| {
+                        (renames.get(group).unwrap_or(group).clone(), *expires)
+                    };
+                    entity.expiries = entity.expiries.iter().map(renamed).collect();
+                }
                 Record::Rule(rule) => {
                     rule.via.iter_mut().filter(|_| kind == Kind::Subject).for_each(update);
                     rule.list_mut(kind).iter_mut().for_each(update);

@@ -22,6 +22,9 @@ pub struct WriteOptions {
     pub acting_as: Option<Name>,
     /// Reply without searching for the conflicts that the write brings about.
     pub skip_conflicts: bool,
+    /// The caller knows only feature level 1, so what it puts may lack a field that it never saw.
+    #[doc(hidden)]
+    pub is_from_level_1: bool,
 }
 
 setters!(WriteOptions {

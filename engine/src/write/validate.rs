@@ -1,31 +1,82 @@
 //! What a record must satisfy: by itself (its shape), and against the policy (its references).
 
-use foldhash::HashSet;
+use foldhash::{HashMap, HashSet};
 
 use super::Writer;
-use crate::draft::entity_kind;
-use crate::error::{Faults, Within};
-use crate::name::{self, quote, suggestion};
-use crate::{Entity, Error, Kind, Name, Record, Rule, Section, Settings, attributes, limits};
+use crate::base::error::{Faults, Within};
+use crate::base::text::{quote, suggestion};
+use crate::model::attributes;
+use crate::model::name;
+use crate::{Entity, Error, Kind, Name, Policy, Record, Rule, Section, Settings, Timestamp, limits};
 
 pub(super) fn entity_shape(entity: &mut Entity) -> Result<(), Error> {
-    let is_action = entity_kind(entity.kind)? == Kind::Action;
-    if entity.is_group { name::validate(&entity.name) } else { name::validate_object(&entity.name) }
-        .within("name")?;
+    let is_action = entity.kind.of_entity()? == Kind::Action;
+    name::validate(&entity.name).within("name")?;
+    let is_subject = entity.kind == Kind::Subject;
     let misplaced = [
-        (is_action && entity.is_group, "is_group", "actions have no groups"),
-        (is_action && !entity.groups.is_empty(), "groups", "actions have no groups"),
+        (
+            is_action && !entity.groups.is_empty(),
+            "groups",
+            "actions have no groups; a role lists what it includes",
+        ),
         (is_action && !entity.attributes.is_empty(), "attributes", "actions have no attributes"),
-        (!entity.is_group && entity.when.is_some(), "when", "only a group can have a condition"),
+        (
+            (is_action || !entity.is_group) && entity.when.is_some(),
+            "when",
+            "only a group can have a condition",
+        ),
+        (!entity.is_role() && !entity.includes.is_empty(), "includes", "only a role includes actions"),
+        (
+            !(is_subject && entity.is_group) && !entity.managers.is_empty(),
+            "managers",
+            "only a group of subjects has managers",
+        ),
     ];
     if let Some((_, field, message)) = misplaced.into_iter().find(|(is_wrong, ..)| *is_wrong) {
         return Err(Error::invalid(message).within(field));
     }
     list_shape(&mut entity.groups, name::validate).within("groups")?;
+    list_shape(&mut entity.includes, name::validate).within("includes")?;
+    list_shape(&mut entity.managers, name::validate).within("managers")?;
+    expiries_shape(entity)?;
     text_shape(&entity.label).within("label")?;
     attributes::validate(&entity.attributes).within("attributes")?;
     attributes::normalize(&mut entity.attributes);
     Ok(())
+}
+
+pub(super) fn expiries_shape(entity: &Entity) -> Result<(), Error> {
+    if entity.expiries.is_empty() {
+        return Ok(());
+    }
+    let positions: HashMap<&Name, usize> = entity.groups.iter().zip(0..).collect();
+    for (group, expires) in &entity.expiries {
+        let Some(index) = positions.get(group) else {
+            return Err(Error::invalid(format!(
+                "{} has an expiry, but is not among its groups",
+                quote(group)
+            ))
+            .within("expiries"));
+        };
+        if entity.kind != Kind::Subject || entity.is_group {
+            let what = if entity.is_group { "a group" } else { "a resource" };
+            let (name, group) = (quote(&entity.name), quote(group));
+            let message =
+                format!("{name} is {what}, so its membership of {group} cannot expire; only a subject's can");
+            return Err(Error::invalid(message).within(format_args!("groups[{index}]")));
+        }
+        time_shape(*expires).within(format_args!("groups[{index}]"))?;
+    }
+    Ok(())
+}
+
+/// The range of `google.protobuf.Timestamp` starts with the year 1.
+pub(super) fn time_shape(time: Timestamp) -> Result<(), Error> {
+    if time.as_second() < -62_135_596_800 {
+        Err(Error::invalid("the time is before the year 1"))
+    } else {
+        Ok(())
+    }
 }
 
 pub(super) fn section_shape(section: &mut Section) -> Result<(), Error> {
@@ -38,13 +89,7 @@ pub(super) fn section_shape(section: &mut Section) -> Result<(), Error> {
             None => {}
         }
     }
-    let is_impossible =
-        |action: &&Name| section.actions.as_ref().is_some_and(|possible| !possible.contains(action));
-    match section.owner_actions.iter().flatten().find(is_impossible) {
-        Some(action) => Err(Error::invalid(format!("{} is not among the section's actions", quote(action)))
-            .within("owner_actions")),
-        None => Ok(()),
-    }
+    Ok(())
 }
 
 pub(super) fn rule_shape(rule: &mut Rule) -> Result<(), Error> {
@@ -62,10 +107,7 @@ pub(super) fn rule_shape(rule: &mut Rule) -> Result<(), Error> {
     faults.keep(rule.value.as_deref().map_or(Ok(()), text_shape).within("value"));
     faults.keep(rule.section.as_deref().map_or(Ok(()), name::validate_section).within("section"));
     faults.keep(via_shape(rule).within("via"));
-    // The range of `google.protobuf.Timestamp` starts with the year 1.
-    if rule.expires.is_some_and(|expires| expires.as_second() < -62_135_596_800) {
-        faults.push(Error::invalid("the time is before the year 1").within("expires"));
-    }
+    faults.keep(rule.expires.map_or(Ok(()), time_shape).within("expires"));
     if rule.id.is_empty() {
         rule.id = super::derived_id("rule", &rule.fingerprint());
     }
@@ -111,12 +153,19 @@ pub(super) fn drop_repeats(list: &mut Vec<Name>) {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Need {
     Any(Kind),
-    Group(Kind),
+    /// Anything too, but it is declared as a group if it has to be.
+    Parent(Kind),
 }
 
 impl Writer<'_> {
     pub(super) fn entity_references(&mut self, entity: &Entity) -> Result<(), Error> {
-        self.require_all(Need::Group(entity.kind), &entity.groups, false).within("groups")
+        self.require_all(Need::Parent(entity.kind), &entity.groups, false).within("groups")?;
+        self.require_all(Need::Any(entity.kind), &entity.includes, false).within("includes")?;
+        // A group may be managed by its own members.
+        let mut others = entity.managers.iter().enumerate().filter(|(_, name)| **name != entity.name);
+        others.try_for_each(|(index, name)| {
+            self.require(Need::Any(entity.kind), name, false).within(format_args!("managers[{index}]"))
+        })
     }
 
     pub(super) fn section_references(
@@ -128,18 +177,24 @@ impl Writer<'_> {
         self.require_all(need, section.actions.as_deref().unwrap_or_default(), declares_actions)
             .within("actions")?;
         self.require_all(need, section.owner_actions.as_deref().unwrap_or_default(), declares_actions)
-            .within("owner_actions")
+            .within("owner_actions")?;
+        match section.owner_actions.iter().flatten().find(|action| self.policy().is_beyond(section, action)) {
+            Some(action) => {
+                Err(Error::invalid(format!("{} is not among the section's actions", quote(action)))
+                    .within("owner_actions"))
+            }
+            None => Ok(()),
+        }
     }
 
-    pub(super) fn rule_references(&mut self, rule: &Rule, declares_actions: bool) -> Result<(), Error> {
+    pub(super) fn rule_references(&mut self, rule: &Rule) -> Result<(), Error> {
         let mut faults = Faults::default();
         if let Some(via) = &rule.via {
-            faults.keep(self.require(Need::Group(Kind::Subject), via, false).within("via"));
+            faults.keep(self.require(Need::Parent(Kind::Subject), via, false).within("via"));
         }
         for kind in Kind::SIDES {
-            let declares = declares_actions && kind == Kind::Action;
             faults.keep(
-                self.require_all(Need::Any(kind), rule.list(kind), declares).within(format_args!("{kind}s")),
+                self.require_all(Need::Any(kind), rule.list(kind), false).within(format_args!("{kind}s")),
             );
         }
         faults.finish()
@@ -165,30 +220,32 @@ impl Writer<'_> {
 
     /// Fails unless a well-formed name is a wildcard or is declared, or can be declared now.
     pub(super) fn require(&mut self, need: Need, name: &Name, declares: bool) -> Result<(), Error> {
-        let (Need::Any(kind) | Need::Group(kind)) = need;
-        let is_group = need == Need::Group(kind);
+        let (Need::Any(kind) | Need::Parent(kind)) = need;
+        let is_group = need == Need::Parent(kind);
         let side = &self.policy().sides[kind];
         match side.id(name) {
-            Some(id) if is_group && !side.is_group(id) => Err(Error::refused(format!(
-                "{} is a {kind}, not a group, so it cannot have members",
-                quote(name)
-            ))),
             Some(_) => Ok(()),
             None if name.is_wildcard() => Ok(()),
             None if declares || self.options.create_missing => {
-                if !is_group {
-                    name::validate_object(name)?;
-                }
                 self.put(Record::Entity(Entity { is_group, ..Entity::new(kind, name) }))
             }
             None => {
                 let known = side.groups.iter().copied().chain(side.ids_from("").filter(|_| !is_group));
                 // A delegated caller may not be allowed to read the realm's names.
                 let known = known.take(if self.options.acting_as.is_some() { 0 } else { 20_000 });
-                let hint = suggestion(name, known.map(|id| side.name(id).as_str()));
+                let hint = suggestion(name, known.map(|id| side.name(id)));
                 let what = if is_group { " group" } else { "" };
                 Err(Error::refused(format!("the {kind}{what} {} is not declared{hint}", quote(name))))
             }
         }
+    }
+}
+
+impl Policy {
+    /// Whether a section's list rules an action out, whatever roles come to include.
+    pub(super) fn is_beyond(&self, section: &Section, action: &Name) -> bool {
+        let rules_out =
+            |possible: &Vec<Name>| !possible.iter().any(|name| name == action || self.is_role(name));
+        !self.is_role(action) && section.actions.as_ref().is_some_and(rules_out)
     }
 }

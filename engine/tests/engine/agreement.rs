@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use gacl_engine::{
-    Check, Conflicts, Effort, Kind, Lookup, Name, NameSet, Outcome, Policy, PolicyFile, Record,
+    Check, Conflicts, Effort, Facts, Kind, Lookup, Name, NameSet, Outcome, Policy, PolicyFile, Record,
     SettingsUpdate, WriteOptions, Written,
 };
 
@@ -73,7 +73,8 @@ fn assert_conflicts(policy: &Policy, found: &Conflicts, expected: impl Iterator<
     assert_eq!(sorted(listed), sorted(expected), "{}", policy.to_yaml());
 }
 
-pub fn assert_reads_agree(policy: &Policy) {
+/// The lookups are made with the facts too, and then take in groups.
+pub fn assert_reads_agree(policy: &Policy, facts: Option<&Facts>) {
     let triples = all_triples(&[policy]);
     let conflicting = triples.iter().filter(|triple| policy.check(check(triple)).unwrap().conflict).cloned();
     assert_conflicts(policy, &policy.conflicts(Effort::UNBOUNDED), conflicting);
@@ -94,23 +95,39 @@ pub fn assert_reads_agree(policy: &Policy) {
             let mut fixed = [triple.0.clone(), Some(triple.1.clone()), triple.2.clone()];
             fixed[open] = None;
             if asked.insert((open, fixed.clone())) {
-                assert_lookup(policy, kind, open, fixed, &names[open]);
+                assert_lookup(policy, kind, open, fixed.clone(), &names[open], None);
+                if facts.is_some() {
+                    assert_lookup(policy, kind, open, fixed, &declared(&[policy], kind, true), facts);
+                }
             }
         }
     }
 }
 
-fn assert_lookup(policy: &Policy, kind: Kind, open: usize, fixed: [Option<Name>; 3], names: &BTreeSet<Name>) {
-    let allows = |name: &str| {
+fn assert_lookup(
+    policy: &Policy,
+    kind: Kind,
+    open: usize,
+    fixed: [Option<Name>; 3],
+    names: &BTreeSet<Name>,
+    facts: Option<&Facts>,
+) {
+    let decide = |name: &str| {
         let mut names = fixed.each_ref().map(Option::as_deref);
         names[open] = Some(name);
-        policy.check(Check::new(names[0], names[1].unwrap()).on(names[2])).unwrap().allowed
+        policy.check(Check::new(names[0], names[1].unwrap()).on(names[2]).with(facts))
     };
+    let allows = |name: &str| decide(name).is_ok_and(|decision| decision.allowed);
     let expected: Vec<Name> = names.iter().filter(|name| allows(name)).cloned().collect();
     let mut lookup = Lookup::default().page_size(if fixed[0].is_some() { 2 } else { 100 });
     lookup.kind = kind;
     [lookup.subject, lookup.action, lookup.resource] = fixed.clone();
-    assert_eq!(policy.filter(&lookup, &sorted(names.iter().cloned())).unwrap(), expected);
+    (lookup.facts, lookup.include_groups) = (facts.cloned(), facts.is_some());
+    if let Err(error) = decide("stranger") {
+        return assert_eq!((policy.lookup(&lookup).unwrap_err(), facts.is_some()), (error, true));
+    }
+    let askable = names.iter().filter(|name| decide(name).is_ok()).cloned();
+    assert_eq!(policy.filter(&lookup, &sorted(askable)).unwrap(), expected);
 
     let wildcards = policy.lookup(&lookup).unwrap().wildcards;
     for (stranger, wildcard) in [("stranger", "*"), ("a:stranger", "a:*")] {
@@ -172,10 +189,15 @@ fn conformance_policies_agree_with_plain_checks() {
     let mut previous = Policy::default();
     for path in conformance::policy_files() {
         let policy = PolicyFile::parse(std::fs::read(&path).unwrap()).unwrap().policy().unwrap();
-        assert_reads_agree(&policy);
+        assert_reads_agree(&policy, None);
         for strategy in STRATEGIES {
             let change = SettingsUpdate::default().strategy(strategy).into();
-            assert_write_agrees(&policy, &policy.write([change], &WriteOptions::default()).unwrap());
+            match policy.write([change], &WriteOptions::default()) {
+                Ok(written) => assert_write_agrees(&policy, &written),
+                Err(error) => {
+                    crate::assert_says(&error, "under the strategy phpgacl only groups have members")
+                }
+            }
         }
         assert_write_agrees(&previous, &previous.towards(&policy).unwrap());
         previous = policy;

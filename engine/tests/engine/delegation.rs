@@ -115,14 +115,14 @@ fn a_subject_can_reach_no_further() {
     let with_attributes =
         Entity::resource("doc:new").attributes([("approved".to_owned(), true.into())].into_iter().collect());
     let forbidden: [Mutation; 11] = [
-        Mutation::Grant(Grant::new("ben", "read", "Shared")),
+        Mutation::Grant(Grant::new("ben", "read", "Secret")),
         Mutation::Grant(Grant::new("ben", "read", "doc:*")),
         Mutation::Grant(Grant::new("*", "read", "doc:old")),
         owned("secret:1", "ana").into(),
         owned("doc:new", "ben").into(),
         in_secret.into(),
         with_attributes.into(),
-        Entity::resource_group("doc:group").into(),
+        Entity::resource_group("doc:group").when("true").into(),
         Mutation::join(Kind::Resource, "Secret", "Shared"),
         Rule::allow("mine", ["read"], ["ana"]).on(["doc:old"]).into(),
         SettingsUpdate::default().guest("ana").into(),

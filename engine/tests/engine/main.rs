@@ -13,7 +13,9 @@ mod support {
 mod agreement;
 mod conditions;
 mod delegation;
+mod delegation_bounds;
 mod files;
+mod level_2;
 mod lists;
 mod properties;
 mod shapes;

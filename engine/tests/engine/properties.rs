@@ -2,12 +2,12 @@
 
 use gacl_engine::{
     Change, Check, Delete, Entity, EntityQuery, Key, Kind, Mutation, Policy, Record, Rule, SettingsUpdate,
-    Strategy, WriteOptions, Written,
+    Strategy, Timestamp, WriteOptions, Written,
 };
 
 use crate::agreement;
 use crate::support::naive::{Answer, Naive};
-use crate::support::random_edits::{ACTIONS, Edits, GROUPS, OBJECTS, STRATEGIES};
+use crate::support::random_edits::{ACTIONS, Edits, GROUPS, OBJECTS, ROLES, STRATEGIES};
 
 /// Calls `inspect` with the policy before each write that the engine accepts, and that write.
 fn for_each_write(
@@ -43,22 +43,23 @@ fn random_check(edits: &mut Edits, policy: &Policy) -> Check<'static> {
     };
     let (subject, resource) = (name(), name());
     let other = if policy.settings().strategy == Strategy::Zend { "*" } else { "a:other" };
-    Check::new(subject, edits.pick(&[ACTIONS[0], ACTIONS[1], ACTIONS[2], other])).on(resource)
+    let role = edits.pick(&ROLES);
+    Check::new(subject, edits.pick(&[ACTIONS[0], ACTIONS[1], ACTIONS[2], role, other])).on(resource)
 }
 
-fn answer(policy: &Policy, check: Check<'_>) -> Answer {
-    let decision = policy.check(check).unwrap();
-    Answer {
+fn answer(policy: &Policy, check: Check<'_>) -> Option<Answer> {
+    let decision = policy.check(check).ok()?;
+    Some(Answer {
         allowed: decision.allowed,
         rule: decision.rule.map(|rule| rule.to_string()),
         conflict: decision.conflict,
-    }
+    })
 }
 
 #[test]
 fn the_writer_and_a_replica_agree_with_the_naive_evaluator() {
     let (mut naive, mut replica) = (Naive::default(), Policy::default());
-    let (mut allowed, mut conflicts) = (0, 0);
+    let (mut allowed, mut conflicts, mut changed_by_passing) = (0, 0, 0);
     for_each_write(0..72, 50, |edits, before, written| {
         if before.revision() == 0 {
             (naive, replica) = Default::default();
@@ -75,20 +76,27 @@ fn the_writer_and_a_replica_agree_with_the_naive_evaluator() {
         for (kind, group) in [(Kind::Subject, edits.pick(&GROUPS)), (Kind::Resource, edits.pick(&GROUPS))] {
             let members =
                 replica.list_entities(&EntityQuery::new(kind).members_of(group)).unwrap_or_default();
-            let is_member = |record: &Record| matches!(record, Record::Entity(it) if it.kind == kind && it.groups.contains(&group.into()));
+            let is_member = |record: &Record| matches!(record, Record::Entity(it) if it.kind == kind && it.groups.contains(&group.into()) && it.expiries.get(group).is_none_or(|expires| Timestamp::now() < *expires));
             assert!(members.items.into_iter().map(Record::Entity).eq(replica.records().filter(is_member)));
         }
 
         let checks: Vec<Check<'_>> = (0..40).map(|_| random_check(edits, &replica)).collect();
         for (check, in_batch) in checks.iter().zip(replica.batch_check(&checks).unwrap()) {
-            let expected = naive.check(check.subject, check.action, check.resource);
-            assert_eq!(answer(&replica, *check), expected, "{check:?}\n{}", replica.to_yaml());
+            let expected = naive.check(*check).unwrap();
+            assert_eq!(answer(&replica, *check).unwrap(), expected, "{check:?}\n{}", replica.to_yaml());
             assert_eq!(written.policy().check(*check).unwrap(), in_batch);
             allowed += usize::from(expected.allowed);
             conflicts += usize::from(expected.conflict);
+            if let Some(facts) = edits.passed_groups() {
+                let (check, plain) = (check.with(&facts), Some(expected));
+                let expected = naive.check(check);
+                assert_eq!(answer(&replica, check), expected, "{check:?}\n{}", replica.to_yaml());
+                changed_by_passing += usize::from(expected.is_some() && expected != plain);
+            }
         }
     });
     assert!(allowed > 5000 && conflicts > 100, "{allowed} allows and {conflicts} conflicts");
+    assert!(changed_by_passing > 1000, "passed groups changed {changed_by_passing} answers");
 }
 
 /// The rules of one resource place grow from one to hundreds and go again, with actions that share buckets.
@@ -124,7 +132,7 @@ fn crowded_shelves_agree_with_the_naive_evaluator() {
     }
 }
 
-/// Groups whose ids are far apart, so that their low bits collide.
+/// More groups than a node has room for, with ids that are far apart.
 #[test]
 fn names_in_many_groups_agree_with_the_naive_evaluator() {
     let group = |number: usize| format!("g{number}");
@@ -170,7 +178,7 @@ impl Follower {
     }
 
     fn assert_agrees(&self, check: Check<'_>) {
-        let expected = self.naive.check(check.subject, check.action, check.resource);
+        let expected = self.naive.check(check);
         assert_eq!(answer(&self.policy, check), expected, "{check:?}");
     }
 }
@@ -254,7 +262,9 @@ fn no_write_leaves_a_rule_without_the_resources_it_had() {
 
 #[test]
 fn lookups_explanations_and_conflicts_agree_with_plain_checks() {
-    for_each_write(500..530, 12, |_, _, written| agreement::assert_reads_agree(written.policy()));
+    for_each_write(500..530, 12, |edits, _, written| {
+        agreement::assert_reads_agree(written.policy(), edits.passed_groups().as_ref())
+    });
 }
 
 #[test]

@@ -26,11 +26,11 @@ fn a_refusal_names_the_mutation_the_field_and_the_cause() {
             r#"mutations[1].put_rule.rule.subjects[1]: the subject "Jedy" is not declared; did you mean "Jedi"?"#,
         ),
         (
-            Entity::subject("Humans:Mon Mothma").into(),
+            Entity::subject("Humans: Mon").into(),
             ErrorKind::InvalidArgument,
-            "mutations[1].put_entity.entity.name: \"Humans:Mon Mothma\" has a space",
+            "mutations[1].put_entity.entity.name: \"Humans: Mon\" has a space at the start",
         ),
-        (Mutation::join(Kind::Subject, "Jedi", "Humans:Han"), ErrorKind::FailedPrecondition, "not a group"),
+        (Mutation::join(Kind::Subject, "Crew", "Humans:Han"), ErrorKind::FailedPrecondition, "makes a cycle"),
         (
             PutRule::new(Rule::allow("crew", ["*"], ["*"]), PutMode::Create).into(),
             ErrorKind::AlreadyExists,

@@ -1,6 +1,6 @@
 //! `AdminService`.
 
-use gacl_engine::{Document, Mutation, WriteOptions, limits};
+use gacl_engine::{Document, Mutation, Record, WriteOptions, limits};
 use gacl_proto::v1::admin_service_server::AdminService;
 use gacl_proto::{FEATURE_LEVEL, FromProto, IntoProto, to_status, v1};
 use prost::Message;
@@ -15,6 +15,8 @@ use crate::write::{Edit, Write};
 struct Intake {
     realm: String,
     options: WriteOptions,
+    /// What the caller says that the write needs.
+    feature_level: u32,
     digest: ring::digest::Context,
 }
 
@@ -63,17 +65,35 @@ impl Service {
                 options.feature_level
             )));
         }
-        let options = receive_field("options", options)?;
+        let (feature_level, known_level) = (options.feature_level.max(1), options.known_level);
+        let mut options: WriteOptions = receive_field("options", options)?;
+        options.is_from_level_1 = feature_level.max(known_level) == 1;
         self.0.permit_write(caller, &realm, &options)?;
-        Ok(Intake { realm, options, digest: ring::digest::Context::new(&ring::digest::SHA256) })
+        Ok(Intake {
+            realm,
+            options,
+            feature_level,
+            digest: ring::digest::Context::new(&ring::digest::SHA256),
+        })
     }
 
     async fn commit(
         &self,
         caller: &Caller,
-        Intake { realm, options, digest }: Intake,
+        Intake { realm, options, feature_level, digest }: Intake,
         edit: Edit,
     ) -> Result<Option<v1::WriteResult>, Status> {
+        let needed = match &edit {
+            Edit::One(mutation) => Some(mutation.feature_level()),
+            Edit::Many(mutations) => mutations.iter().map(Mutation::feature_level).max(),
+            Edit::Apply(document) => document.records.iter().map(Record::feature_level).max(),
+            _ => None,
+        };
+        if let Some(needed) = needed.filter(|needed| *needed > feature_level) {
+            return Err(Status::invalid_argument(format!(
+                "options.feature_level: set this to {needed}, or an older server would make the write without its newer fields"
+            )));
+        }
         let digest = digest.finish().as_ref().first_chunk().copied().map_or(0, u64::from_le_bytes);
         Ok(self.0.write(caller, Write { realm, options, edit, digest }).await?.into_proto())
     }

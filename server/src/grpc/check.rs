@@ -2,7 +2,7 @@
 
 use gacl_engine::{Check, Error, ErrorKind, Facts, Lookup, Name, limits};
 use gacl_proto::v1::check_service_server::CheckService;
-use gacl_proto::{FromProto, IntoProto, to_status, v1};
+use gacl_proto::{FEATURE_LEVEL, FromProto, IntoProto, to_status, v1};
 use tonic::{Request, Response, Status};
 
 use super::{Reply, Service, open, receive, receive_field};
@@ -22,7 +22,10 @@ impl CheckService for Service {
         let check = Check::new(request.subject.as_deref(), &request.action)
             .on(request.resource.as_deref())
             .with(facts.as_ref());
-        Ok(Response::new(v1::CheckResponse { decision: self.0.check(&caller, &view, check)?.into_proto() }))
+        Ok(Response::new(v1::CheckResponse {
+            decision: self.0.check(&caller, &view, check)?.into_proto(),
+            feature_level: FEATURE_LEVEL,
+        }))
     }
 
     async fn batch_check(&self, request: Request<v1::BatchCheckRequest>) -> Reply<v1::BatchCheckResponse> {
@@ -36,7 +39,10 @@ impl CheckService for Service {
             );
             return Err(to_status(Error::new(ErrorKind::InvalidArgument, message).within("checks")));
         }
-        if request.checks.len() <= MOST_CHECKS_INLINE && !view.has_conditions() {
+        let passed = |facts: &v1::Facts| facts.subject_groups.len() + facts.resource_groups.len();
+        let work: usize =
+            request.checks.iter().map(|check| 1 + check.facts.as_ref().map_or(0, passed) / 8).sum();
+        if work <= MOST_CHECKS_INLINE && !view.has_conditions() {
             return decide_batch(&self.0, &caller, &view, request.checks).map(Response::new);
         }
         let app = self.0.clone();
@@ -56,7 +62,11 @@ impl CheckService for Service {
         let names: Vec<Name> = receive(std::mem::take(&mut request.names))?;
         let lookup: Lookup = receive(request)?;
         let names = self.0.ask(&view, move |policy| policy.filter(&lookup, &names)).await?;
-        Ok(Response::new(v1::FilterResponse { names: names.into_proto(), revision: view.revision() }))
+        Ok(Response::new(v1::FilterResponse {
+            names: names.into_proto(),
+            revision: view.revision(),
+            feature_level: FEATURE_LEVEL,
+        }))
     }
 }
 
@@ -76,5 +86,6 @@ fn decide_batch(
     });
     Ok(v1::BatchCheckResponse {
         decisions: app.batch_check(caller, view, &checks.collect::<Vec<_>>())?.into_proto(),
+        feature_level: FEATURE_LEVEL,
     })
 }

@@ -72,7 +72,7 @@ impl ReadService for Service {
                     .send(v1::ExportResponse {
                         records,
                         revision: policy.revision(),
-                        feature_level: FEATURE_LEVEL,
+                        feature_level: policy.feature_level(),
                         is_last,
                     })
                     .await?;
@@ -92,7 +92,10 @@ impl ReadService for Service {
                     .with(facts.as_ref()),
             )
         });
-        Ok(Response::new(v1::ExplainResponse { explanation: explained.await?.into_proto() }))
+        Ok(Response::new(v1::ExplainResponse {
+            explanation: explained.await?.into_proto(),
+            feature_level: FEATURE_LEVEL,
+        }))
     }
 
     async fn list_conflicts(

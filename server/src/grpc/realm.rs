@@ -78,7 +78,7 @@ impl RealmService for Service {
                         revision,
                         tag,
                         records,
-                        feature_level: FEATURE_LEVEL,
+                        feature_level: state.policy.feature_level(),
                         is_last,
                     };
                     outlet.send(v1::BackupResponse { part: Some(part) }).await?;

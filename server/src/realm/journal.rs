@@ -26,12 +26,18 @@ pub(crate) struct Retention {
 pub(crate) struct Recent {
     pub(crate) parent: Position,
     pub(crate) position: Position,
+    pub(crate) feature_level: u32,
     pub(crate) changes: Bytes,
 }
 
 impl From<Entry> for Recent {
     fn from(entry: Entry) -> Self {
-        Self { parent: entry.header.parent(), position: entry.header.position(), changes: entry.changes }
+        Self {
+            parent: entry.header.parent(),
+            position: entry.header.position(),
+            feature_level: entry.header.feature_level.max(1),
+            changes: entry.changes,
+        }
     }
 }
 

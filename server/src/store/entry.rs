@@ -48,6 +48,9 @@ pub(crate) struct Header {
     /// The size of the whole entry, for retention.
     #[prost(uint64, tag = "11")]
     pub(crate) bytes: u64,
+    /// Of the policy that it leads to; 0 means 1.
+    #[prost(uint32, tag = "12")]
+    pub(crate) feature_level: u32,
 }
 
 impl Header {

@@ -115,6 +115,7 @@ impl<'a> Pending<'a> {
             request_digest,
             change_count: written.change_count() as u64,
             bytes: 0,
+            feature_level: written.policy().feature_level(),
         };
         let mut entry = Entry { header, changes, undo };
         entry.header.bytes = entry.encoded_len() as u64;

@@ -20,7 +20,7 @@ impl Namer {
     pub fn new<'a>(kind: Kind, objects: impl Iterator<Item = (&'a str, &'a str)>) -> Self {
         let mut namer = Self { kind, taken: HashSet::new(), given: HashMap::new() };
         for (section, value) in
-            objects.filter(|(section, value)| repaired(section, value, false) == format!("{section}:{value}"))
+            objects.filter(|(section, value)| repaired(section, value) == format!("{section}:{value}"))
         {
             let name = Name::from(format!("{section}:{value}"));
             namer.taken.insert(name.clone());
@@ -31,17 +31,16 @@ impl Namer {
 
     pub fn object(&mut self, section: &str, value: &str, report: Report<'_>) -> Name {
         let key = (section.to_owned(), value.to_owned());
-        let name =
-            self.given.get(&key).cloned().unwrap_or_else(|| self.new_name(section, value, false, report));
+        let name = self.given.get(&key).cloned().unwrap_or_else(|| self.new_name(section, value, report));
         self.given.entry(key).or_insert(name).clone()
     }
 
     pub fn group(&mut self, value: &str, report: Report<'_>) -> Name {
-        self.new_name("group", value, true, report)
+        self.new_name("group", value, report)
     }
 
-    fn new_name(&mut self, section: &str, value: &str, is_group: bool, report: Report<'_>) -> Name {
-        let (original, base) = (format!("{section}:{value}"), repaired(section, value, is_group));
+    fn new_name(&mut self, section: &str, value: &str, report: Report<'_>) -> Name {
+        let (original, base) = (format!("{section}:{value}"), repaired(section, value));
         let mut candidates = [base.clone()]
             .into_iter()
             .chain((2u64..).map(|number| format!("{base}_{number}")))
@@ -57,8 +56,8 @@ impl Namer {
     }
 }
 
-fn repaired(section: &str, value: &str, is_group: bool) -> String {
-    format!("{}:{}", repaired_section(section), repaired_part(value, |c| c.is_whitespace() && !is_group))
+fn repaired(section: &str, value: &str) -> String {
+    format!("{}:{}", repaired_section(section), repaired_part(value, |_| false))
 }
 
 pub fn repaired_section(section: &str) -> String {

@@ -18,7 +18,7 @@ impl Call {
     fn evaluate(&self, own: &Parts) -> Result<Decision, Status> {
         let asked = Asked { own, defaults: &self.body.parts };
         let (subject, action, resource, facts) =
-            (asked.name("subject")?, asked.action()?, asked.name("resource")?, asked.facts());
+            (asked.name("subject")?, asked.action()?, asked.name("resource")?, asked.facts()?);
         self.app.check(&self.caller, &self.view, Check::new(&*subject, &action).on(&*resource).with(&facts))
     }
 

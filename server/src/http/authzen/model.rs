@@ -122,15 +122,24 @@ impl<'a> Asked<'a> {
     }
 
     /// An action's properties become `context.action_properties`, since `action` is a string to conditions.
-    pub(super) fn facts(&self) -> Facts {
+    /// The property `gacl_groups` passes groups.
+    pub(super) fn facts(&self) -> Result<Facts, Status> {
         let mut facts = Facts::default();
         facts.context =
             self.own.context.as_ref().or(self.defaults.context.as_ref()).cloned().unwrap_or_default();
         [facts.subject_attributes, facts.resource_attributes] = ["subject", "resource"]
             .map(|side| self.party(side).and_then(|party| party.properties.clone()).unwrap_or_default());
-        match self.action_part().and_then(|action| action.properties.clone()) {
+        facts.subject_groups = passed_groups("subject", &mut facts.subject_attributes)?;
+        facts.resource_groups = passed_groups("resource", &mut facts.resource_attributes)?;
+        Ok(match self.action_part().and_then(|action| action.properties.clone()) {
             Some(properties) => facts.context("action_properties", properties),
             None => facts,
-        }
+        })
     }
+}
+
+fn passed_groups(side: &str, properties: &mut Attributes) -> Result<Vec<Name>, Status> {
+    let groups: Option<Vec<String>> =
+        read(&format!("{side}.properties.gacl_groups"), properties.remove("gacl_groups"))?;
+    Ok(groups.into_iter().flatten().map(Name::from).collect())
 }

@@ -11,7 +11,7 @@ use crate::http::{Refusal, fingerprint};
 
 pub(super) async fn search(Call { app, view, body, .. }: Call, kind: Kind) -> Result<Json<Value>, Refusal> {
     let asked = Asked { own: &body.parts, defaults: &body.parts };
-    let (mut lookup, mut facts) = (Lookup::default(), asked.facts());
+    let (mut lookup, mut facts) = (Lookup::default(), asked.facts()?);
     lookup.kind = kind;
     lookup.subject = (kind != Kind::Subject).then(|| asked.name("subject")).transpose()?;
     lookup.action = (kind != Kind::Action).then(|| asked.action()).transpose()?;
@@ -20,8 +20,8 @@ pub(super) async fn search(Call { app, view, body, .. }: Call, kind: Kind) -> Re
         (kind != Kind::Action).then(|| asked.section(&kind.to_string()).map(Name::from)).transpose()?;
     // Each result is judged by its own attributes.
     match kind {
-        Kind::Subject => facts.subject_attributes.clear(),
-        Kind::Resource => facts.resource_attributes.clear(),
+        Kind::Subject => (facts.subject_attributes, facts.subject_groups) = Default::default(),
+        Kind::Resource => (facts.resource_attributes, facts.resource_groups) = Default::default(),
         _ => {}
     }
 

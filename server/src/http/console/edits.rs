@@ -49,14 +49,18 @@ pub(super) fn plan(frame: &Frame, form: &Fields) -> Result<Planned, Status> {
             let mut entity = Entity::new(kind, form.required("name")?)
                 .in_groups(form.names("groups"))
                 .label(form.text("label"));
-            entity.is_group = form.is_on("is_group");
+            (entity.is_group, entity.includes) = (form.is_on("is_group"), form.names("includes"));
             planned(PutEntity::new(entity, PutMode::Create), format!("added {}", key()?))
         }
         "edit-entity" => guarded(form, &key()?, vec![edited_entity(frame, form)?.into()], "edited"),
-        "join" => planned(
-            Mutation::join(kind, form.required("member")?, form.required("group")?),
-            membership(form, "joined"),
-        ),
+        "join" => {
+            let (member, group) = (form.required("member")?, form.required("group")?);
+            let join = match expiry(form)? {
+                Some(expires) if kind == Kind::Subject => Mutation::join_until(member, group, expires),
+                _ => Mutation::join(kind, member, group),
+            };
+            planned(join, membership(form, "joined"))
+        }
         "leave" => planned(
             Mutation::leave(kind, form.required("member")?, form.required("group")?),
             membership(form, "left"),
@@ -143,7 +147,8 @@ fn edited_entity(frame: &Frame, form: &Fields) -> Result<Entity, Status> {
     entity.attributes = form.attributes("attributes")?;
     entity.when = form.optional("when");
     (entity.order, entity.hidden) = (form.parsed("order")?.unwrap_or(0), form.is_on("hidden"));
-    Ok(entity.label(form.text("label")))
+    entity.includes = form.names("includes");
+    Ok(entity.label(form.text("label")).managers(form.names("managers")))
 }
 
 fn section(form: &Fields) -> Result<Section, Status> {
@@ -164,10 +169,14 @@ fn rule(form: &Fields) -> Result<Rule, Status> {
     (rule.value, rule.when, rule.via, rule.section) =
         (form.optional("value"), form.optional("when"), form.name("via"), form.name("section"));
     rule.enabled = form.is_on("enabled");
-    rule.expires = form.parsed::<Timestamp>("expires").map_err(|_| {
-        Status::invalid_argument("the expiry must be a time with its zone, such as 2030-01-31T17:00:00Z")
-    })?;
+    rule.expires = expiry(form)?;
     Ok(rule.note(form.text("note")))
+}
+
+fn expiry(form: &Fields) -> Result<Option<Timestamp>, Status> {
+    form.parsed("expires").map_err(|_| {
+        Status::invalid_argument("the expiry must be a time with its zone, such as 2030-01-31T17:00:00Z")
+    })
 }
 
 /// Allows or denies one action to one subject by a rule of its own, or removes that rule.

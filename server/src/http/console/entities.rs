@@ -1,8 +1,8 @@
-//! The page of a subject, action, resource or group, and the pickers' suggestions.
+//! The page of a subject, action, resource, group or role, and the pickers' suggestions.
 
 use askama::Template;
 use axum::Json;
-use gacl_engine::{Entity, EntityQuery, Key, Kind, Name, Page, Rule, RuleQuery, SectionQuery};
+use gacl_engine::{Entity, EntityQuery, Key, Kind, Name, Page, Rule, RuleQuery, SectionQuery, Timestamp};
 use gacl_proto::to_status;
 use tonic::Status;
 
@@ -19,8 +19,9 @@ struct EntityPage<'a> {
     frame: &'a Frame,
     entity: &'a Entity,
     seen: String,
+    now: Timestamp,
     attributes: String,
-    /// The groups that it is in only through others.
+    /// The groups that it is in only through others, or the roles that include it.
     inherited: Vec<Name>,
     members: Page<Entity>,
     rules: Page<Rule>,
@@ -45,6 +46,7 @@ pub(super) async fn page(frame: Frame) -> Rendered {
                 frame,
                 entity,
                 seen: frame.seen(&key),
+                now: Timestamp::now(),
                 attributes: if entity.attributes.is_empty() {
                     String::new()
                 } else {

@@ -33,6 +33,8 @@ fn explain(frame: &Frame, action: &str) -> Result<Explanation, Status> {
     facts.context = query.attributes("context")?;
     facts.subject_attributes = query.attributes("subject_attributes")?;
     facts.resource_attributes = query.attributes("resource_attributes")?;
+    let facts =
+        facts.subject_groups(query.names("subject_groups")).resource_groups(query.names("resource_groups"));
     let (subject, resource) = (query.name("subject"), query.name("resource"));
     frame
         .view

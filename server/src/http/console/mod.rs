@@ -40,7 +40,7 @@ pub(super) fn routes() -> Router<Arc<App>> {
         .route("/matrix", get(access::matrix))
         .route("/check", get(insight::check))
         .route("/conflicts", get(insight::conflicts))
-        .route("/actions", get(realm::actions))
+        .route("/actions", get(tree::actions))
         .route("/sections", get(realm::sections))
         .route("/section", get(realm::section))
         .route("/settings", get(realm::settings))

@@ -2,7 +2,7 @@
 
 use askama::Template;
 use axum::response::IntoResponse;
-use gacl_engine::{Entity, EntityQuery, Key, Kind, Page, Section, SectionQuery};
+use gacl_engine::{Key, Kind, Page, Section, SectionQuery};
 use gacl_proto::to_status;
 use http::header;
 use tonic::Status;
@@ -11,26 +11,6 @@ use super::frame::Frame;
 use super::{ErrorPage, Rendered, render};
 
 const SHOWN: u32 = 100;
-
-#[derive(Template)]
-#[template(path = "actions.html")]
-struct ActionsPage<'a> {
-    frame: &'a Frame,
-    actions: Page<Entity>,
-}
-
-pub(super) async fn actions(frame: Frame) -> Rendered {
-    frame
-        .show(|frame| {
-            let mut query = EntityQuery::new(Kind::Action)
-                .include_hidden(true)
-                .page_size(SHOWN)
-                .page_token(frame.query.text("page"));
-            query.by_display_order = true;
-            render(&ActionsPage { frame, actions: frame.view.list_entities(&query).map_err(to_status)? })
-        })
-        .await
-}
 
 #[derive(Template)]
 #[template(path = "sections.html")]

@@ -1,7 +1,7 @@
-//! The trees of subjects and of resources. A large one loads a branch at a time.
+//! The trees of subjects, of resources and of roles. A large one loads a branch at a time.
 
 use askama::Template;
-use gacl_engine::{Entity, EntityQuery, Kind, Name, Page, Rule, RuleQuery};
+use gacl_engine::{Entity, EntityQuery, Kind, Name, Page, Rule, RuleQuery, Timestamp};
 use gacl_proto::to_status;
 use tonic::Status;
 
@@ -36,7 +36,10 @@ struct Branch<'a> {
 struct Node<'a> {
     entity: Entity,
     rules: Page<Rule>,
-    members_url: String,
+    /// When it leaves the group that it is shown in.
+    expires: Option<Timestamp>,
+    /// `None` if it is no group and has no members.
+    members_url: Option<String>,
     members: Option<Branch<'a>>,
 }
 
@@ -77,11 +80,20 @@ impl<'a> Loader<'a> {
             let page = frame.view.list_entities(&query).map_err(to_status)?;
             self.budget = self.budget.saturating_sub(page.items.len());
             for entity in page.items {
-                let members = (entity.is_group && self.budget > 0)
+                let opens = entity.is_group || frame.view.has_members(self.kind, &entity.name);
+                let expires = group.as_ref().and_then(|group| entity.expiries.get(group)).copied();
+                let members = (opens && self.budget > 0)
                     .then(|| self.branch(Some(entity.name.clone()), "", "", ""))
                     .transpose()?;
-                let members_url = frame.link("branch", &[("kind", &kind), ("group", &entity.name)]);
-                branch.nodes.push(Node { rules: self.rules(&entity.name)?, entity, members_url, members });
+                let members_url =
+                    opens.then(|| frame.link("branch", &[("kind", &kind), ("group", &entity.name)]));
+                branch.nodes.push(Node {
+                    rules: self.rules(&entity.name)?,
+                    entity,
+                    expires,
+                    members_url,
+                    members,
+                });
             }
             let rest = [
                 ("kind", &*kind),
@@ -97,18 +109,23 @@ impl<'a> Loader<'a> {
 }
 
 pub(super) async fn page(frame: Frame) -> Rendered {
-    let page = |frame: &Frame| {
-        let (kind, search) = (frame.query.kind()?, frame.query.text("search").trim());
-        let is_small = search.is_empty() && frame.view.count(kind) <= SMALL_TREE;
-        let mut loader = Loader { frame, kind, budget: if is_small { 2 * SMALL_TREE } else { 0 } };
-        render(&TreePage {
-            frame,
-            kind,
-            branch: loader.branch(None, search, "", "")?,
-            everything: loader.rules("*")?,
-        })
-    };
-    frame.show(page).await
+    frame.show(|frame| show(frame, frame.query.kind()?)).await
+}
+
+pub(super) async fn actions(frame: Frame) -> Rendered {
+    frame.show(|frame| show(frame, Kind::Action)).await
+}
+
+fn show(frame: &Frame, kind: Kind) -> Result<axum::response::Html<String>, Status> {
+    let search = frame.query.text("search").trim();
+    let is_small = search.is_empty() && frame.view.count(kind) <= SMALL_TREE;
+    let mut loader = Loader { frame, kind, budget: if is_small { 2 * SMALL_TREE } else { 0 } };
+    render(&TreePage {
+        frame,
+        kind,
+        branch: loader.branch(None, search, "", "")?,
+        everything: loader.rules("*")?,
+    })
 }
 
 pub(super) async fn branch(frame: Frame) -> Rendered {

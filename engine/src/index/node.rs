@@ -1,0 +1,296 @@
+//! A name and all that a check needs of it, side by side.
+//!
+//! A node fills whole cells of one cache line each, and its id is the number of its first cell. It is
+//! a header, the rules filed on it, the places above it, spare room, and last its name.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use bytemuck::{Pod, Zeroable, cast_slice, cast_slice_mut};
+
+use super::Id;
+use crate::collections::{Array, Pages, SortedSet, prefetch};
+
+const CELL: usize = 16;
+const PAGE_CELLS: u32 = 128;
+const HEADER: usize = size_of::<Header>() / 4;
+/// The words that a node has for its lists, at the least. A name of 16 bytes then takes one cell,
+/// and one of 80, such as a section and a UUID, takes two.
+const ROOM: usize = 9;
+
+/// A rule on a resource's place: one of its subject places, and its id.
+pub(crate) type Filing = [u32; 2];
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum State {
+    /// Referred to but not declared. This lets changes come in any order; none is left once settled.
+    Missing,
+    Wildcard,
+    Object,
+    Group,
+}
+
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub(super) struct Header {
+    filings: u8,
+    /// `FAR` if they lie outside the node.
+    above: u8,
+    /// 0 if the id is free.
+    cells: u8,
+    flags: u8,
+    name_len: u16,
+    state: u8,
+    /// Of a hub: the hubs in the longest chain from here up.
+    pub(super) depth: u8,
+    /// The groups at or below this.
+    pub(super) size: u32,
+}
+
+const FAR: u8 = u8::MAX;
+
+#[derive(Clone, Copy)]
+pub(super) enum Flag {
+    /// Some rule names it.
+    Listed = 1,
+    Hub = 2,
+    /// It is a hub with several parents.
+    Forked = 4,
+    /// It is a group, and counted in the sizes of those above it.
+    Counted = 8,
+    /// Some of its memberships expire.
+    Expiring = 16,
+    /// Its rules outgrew it, and lie on a shelf.
+    Shelved = 32,
+}
+
+#[derive(Clone)]
+#[repr(align(64))]
+struct Page([u32; CELL * PAGE_CELLS as usize]);
+
+const BLANK: Page = Page([0; CELL * PAGE_CELLS as usize]);
+
+#[derive(Clone, Copy)]
+pub(crate) struct Node<'a> {
+    pub(crate) id: Id,
+    /// From the node's start to the end of its page.
+    words: &'a [u32],
+}
+
+impl<'a> Node<'a> {
+    #[inline(always)]
+    pub(super) fn header(self) -> &'a Header {
+        &cast_slice(&self.words[..HEADER])[0]
+    }
+
+    #[inline(always)]
+    pub(super) fn is(self, flag: Flag) -> bool {
+        self.header().flags & flag as u8 != 0
+    }
+
+    pub(super) fn is_free(self) -> bool {
+        self.header().cells == 0
+    }
+
+    #[inline(always)]
+    pub(crate) fn state(self) -> State {
+        [State::Missing, State::Wildcard, State::Object, State::Group][usize::from(self.header().state % 4)]
+    }
+
+    #[inline(always)]
+    pub(crate) fn is_group(self) -> bool {
+        self.header().state == State::Group as u8
+    }
+
+    pub(crate) fn is_declared(self) -> bool {
+        matches!(self.state(), State::Object | State::Group)
+    }
+
+    #[inline(always)]
+    pub(crate) fn is_hub(self) -> bool {
+        self.is(Flag::Hub)
+    }
+
+    #[inline(always)]
+    pub(crate) fn is_listed(self) -> bool {
+        self.is(Flag::Listed)
+    }
+
+    #[inline(always)]
+    pub(crate) fn is_expiring(self) -> bool {
+        self.is(Flag::Expiring)
+    }
+
+    #[inline(always)]
+    pub(crate) fn is_shelved(self) -> bool {
+        self.is(Flag::Shelved)
+    }
+
+    /// The number of groups at or below it.
+    #[inline(always)]
+    pub(crate) fn size(self) -> u32 {
+        self.header().size
+    }
+
+    #[inline(always)]
+    pub(crate) fn filings(self) -> &'a [Filing] {
+        self.words[HEADER..self.end_of_filings()].as_chunks().0
+    }
+
+    #[inline(always)]
+    pub(crate) fn name_bytes(self) -> &'a [u8] {
+        let name = &self.words[self.start_of_name()..];
+        &cast_slice(name)[..self.header().name_len.into()]
+    }
+
+    pub(crate) fn name(self) -> &'a str {
+        std::str::from_utf8(self.name_bytes()).unwrap_or_default()
+    }
+
+    /// Starts loading its first cell, which has its lists unless they are long.
+    #[inline(always)]
+    pub(crate) fn prefetch(self) {
+        self.words.first().map(prefetch);
+    }
+
+    /// Starts loading the cell that has the end of its name, if that is this long and it is a leaf.
+    #[inline(always)]
+    pub(super) fn prefetch_name(self, len: usize) {
+        self.words.get((cells_for(len) - 1) * CELL).map(prefetch);
+    }
+
+    #[inline(always)]
+    fn end_of_filings(self) -> usize {
+        HEADER + 2 * usize::from(self.header().filings)
+    }
+
+    #[inline(always)]
+    fn start_of_name(self) -> usize {
+        CELL * usize::from(self.header().cells) - usize::from(self.header().name_len).div_ceil(4)
+    }
+
+    fn near_above(self) -> Range<usize> {
+        let count = self.header().above;
+        self.end_of_filings()..self.end_of_filings() + if count == FAR { 0 } else { count.into() }
+    }
+}
+
+#[inline(always)]
+fn cells_for(name_len: usize) -> usize {
+    (HEADER + ROOM + name_len.div_ceil(4)).div_ceil(CELL)
+}
+
+#[derive(Clone, Default)]
+pub(super) struct Nodes {
+    pages: Pages<Page>,
+    far_above: Array<Option<Arc<[Id]>>>,
+    /// By number of cells.
+    free: SortedSet<(u8, Id)>,
+    /// The unused cells of the newest page of leaves, and of hubs. Every check reads some hubs, so
+    /// those are kept together.
+    unused: [Range<Id>; 2],
+    page_count: u32,
+}
+
+impl Nodes {
+    #[inline(always)]
+    pub(super) fn get(&self, id: Id) -> Node<'_> {
+        let page = self.pages.get((id / PAGE_CELLS) as usize).unwrap_or(&BLANK);
+        Node { id, words: &page.0[(id % PAGE_CELLS) as usize * CELL..] }
+    }
+
+    #[inline(always)]
+    pub(super) fn above<'a>(&'a self, node: Node<'a>) -> &'a [Id] {
+        match node.header().above {
+            FAR => self.far_above[node.id].as_deref().unwrap_or_default(),
+            count => &node.words[node.end_of_filings()..][..count.into()],
+        }
+    }
+
+    fn words_mut(&mut self, id: Id) -> &mut [u32] {
+        let page = self.pages.get_mut((id / PAGE_CELLS) as usize, || BLANK);
+        &mut page.0[(id % PAGE_CELLS) as usize * CELL..]
+    }
+
+    pub(super) fn header_mut(&mut self, id: Id) -> &mut Header {
+        &mut cast_slice_mut(&mut self.words_mut(id)[..HEADER])[0]
+    }
+
+    /// The name has at most `NAME_BYTES`. A hub gets more room, for its ancestors.
+    pub(super) fn insert(&mut self, name: &str, state: State, is_hub: bool) -> Id {
+        let cells = cells_for(name.len() + if is_hub { 32 } else { 0 }) as u8;
+        let id = self.allocate(cells, is_hub);
+        let words = &mut self.words_mut(id)[..CELL * usize::from(cells)];
+        let start_of_name = words.len() - name.len().div_ceil(4);
+        cast_slice_mut(&mut words[start_of_name..])[..name.len()].copy_from_slice(name.as_bytes());
+        *self.header_mut(id) =
+            Header { cells, name_len: name.len() as u16, state: state as u8, ..Header::zeroed() };
+        id
+    }
+
+    fn allocate(&mut self, cells: u8, is_hub: bool) -> Id {
+        if let Some(&(_, id)) = self.free.find_by(|(size, _)| size.cmp(&cells)) {
+            self.free.remove(&(cells, id));
+            return id;
+        }
+        let unused = &mut self.unused[usize::from(is_hub)];
+        if unused.len() < cells.into() {
+            self.page_count += 1;
+            *unused = (self.page_count - 1) * PAGE_CELLS..self.page_count * PAGE_CELLS;
+        }
+        unused.start += Id::from(cells);
+        unused.start - Id::from(cells)
+    }
+
+    pub(super) fn remove(&mut self, id: Id) {
+        let cells = std::mem::replace(self.header_mut(id), Header::zeroed()).cells;
+        self.free.insert((cells, id));
+        self.far_above.set(id, None);
+    }
+
+    pub(super) fn set_state(&mut self, id: Id, state: State) {
+        self.header_mut(id).state = state as u8;
+    }
+
+    pub(super) fn set(&mut self, id: Id, flag: Flag, is_set: bool) {
+        if self.get(id).is(flag) != is_set {
+            self.header_mut(id).flags ^= flag as u8;
+        }
+    }
+
+    pub(super) fn set_above(&mut self, id: Id, above: &[Id]) {
+        let node = self.get(id);
+        let (start, was_far) = (node.end_of_filings(), node.header().above == FAR);
+        let fits = start + above.len() <= node.start_of_name();
+        if fits {
+            self.words_mut(id)[start..][..above.len()].copy_from_slice(above);
+        }
+        if was_far || !fits {
+            self.far_above[id] = (!fits).then(|| above.into());
+        }
+        self.header_mut(id).above = if fits { above.len() as u8 } else { FAR };
+    }
+
+    /// False if there is no room.
+    pub(super) fn add_filing(&mut self, id: Id, filing: Filing) -> bool {
+        let node = self.get(id);
+        let above = node.near_above();
+        let fits = above.end + 2 <= node.start_of_name();
+        if fits {
+            let words = self.words_mut(id);
+            words.copy_within(above.clone(), above.start + 2);
+            words[above.start..][..2].copy_from_slice(&filing);
+            self.header_mut(id).filings += 1;
+        }
+        fits
+    }
+
+    pub(super) fn remove_filing(&mut self, id: Id, filing: Filing) {
+        let node = self.get(id);
+        if let Some(at) = node.filings().iter().position(|other| *other == filing) {
+            let (start, end) = (HEADER + 2 * at, node.near_above().end);
+            self.words_mut(id).copy_within(start + 2..end, start);
+            self.header_mut(id).filings -= 1;
+        }
+    }
+}
