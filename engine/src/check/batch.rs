@@ -3,7 +3,7 @@
 use super::with_scene;
 use crate::base::error::Within;
 use crate::collections::prefetch;
-use crate::index::{Node, Side};
+use crate::index::Side;
 use crate::scene::{Party, Question};
 use crate::{Check, Decision, Error, Kind, Policy, limits};
 
@@ -43,8 +43,8 @@ impl Policy {
             *parties =
                 [check.subject, check.resource].map(|name| Party::named(name.unwrap_or_default(), None));
             for name in [parties[0].name, check.action, parties[1].name].map(str::as_bytes) {
-                name.first().map(prefetch);
-                name.last().map(prefetch);
+                prefetch(name.as_ptr());
+                prefetch(name.as_ptr_range().end.wrapping_sub(1));
             }
         }
         let asked = &mut parties.as_flattened_mut()[..2 * checks.len()];
@@ -57,16 +57,17 @@ impl Policy {
         }
         for (at, party) in asked.iter_mut().enumerate() {
             party.node = sides[at % 2].confirm(party.node, party.name);
-            sides[at % 2].prefetch_above(party.node);
         }
-        let leaves = asked
-            .iter()
-            .skip(1)
-            .step_by(2)
-            .filter_map(|party| party.node)
-            .filter(|node| !Node::is_hub(*node));
-        for parent in leaves.flat_map(|leaf| sides[1].above(leaf)) {
-            sides[1].prefetch_above(Some(sides[1].node(*parent)));
+        for [subject, resource] in parties.iter().map(|parties| parties.each_ref().map(|party| party.node)) {
+            let Some(resource) = resource else { continue };
+            let own =
+                resource.filings().iter().filter(|[place, _]| subject.is_some_and(|node| node.id == *place));
+            own.for_each(|[_, rule]| prefetch(&self.rules[*rule]));
+            sides[0].prefetch_above(subject);
+            sides[1].prefetch_above(Some(match sides[1].above(resource) {
+                [parent] if !resource.is_hub() => sides[1].node(*parent),
+                _ => resource,
+            }));
         }
         parties
     }

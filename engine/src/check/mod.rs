@@ -33,7 +33,7 @@ impl Policy {
     }
 
     /// Fails only over passed groups.
-    #[inline(always)]
+    #[inline(never)]
     pub(crate) fn answer(&self, question: &Question<'_>, scene: &mut Scene) -> Result<Decision, Error> {
         scene.reset(self, question)?;
         let mut guards = Guards::new(self, question);
@@ -72,6 +72,7 @@ impl Policy {
         }
     }
 
+    #[inline(always)]
     fn decide_as_joined(
         &self,
         question: &Question<'_>,

@@ -11,17 +11,17 @@ mod table;
 pub(crate) use pages::{Array, Pages};
 pub(crate) use pairs::Pairs;
 pub(crate) use sorted::SortedSet;
-pub(crate) use table::{Search, Table};
+pub(crate) use table::{Entry, Search, Table};
 
 /// Starts loading a cache line without waiting for it, so that several misses overlap.
 #[inline(always)]
-pub(crate) fn prefetch<T>(item: &T) {
+pub(crate) fn prefetch<T>(item: *const T) {
     #[cfg(target_arch = "x86_64")]
     #[expect(unsafe_code, reason = "a plain read would hold up every instruction after it")]
     // SAFETY: SSE is part of x86-64, and a prefetch neither faults nor changes anything.
     unsafe {
         use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-        _mm_prefetch::<_MM_HINT_T0>(std::ptr::from_ref(item).cast());
+        _mm_prefetch::<_MM_HINT_T0>(item.cast());
     }
     #[cfg(not(target_arch = "x86_64"))]
     let _ = item;

@@ -4,43 +4,54 @@ use std::ops::{Index, IndexMut};
 
 use triomphe::Arc;
 
+use super::prefetch;
+
 const FAN: usize = 64;
 
-/// A sparse array of pages, each two steps away.
+/// A sparse array of pages, each two steps away. Those never written are one shared blank page, so
+/// that a read has nothing to test on its way.
 #[derive(Clone)]
-pub(crate) struct Pages<P>(Vec<Option<Arc<Branch<P>>>>);
-
-type Branch<P> = [Option<Arc<P>>; FAN];
-
-impl<P> Default for Pages<P> {
-    fn default() -> Self {
-        Self(Vec::new())
-    }
+pub(crate) struct Pages<P> {
+    branches: Vec<Arc<Branch<P>>>,
+    blank: Arc<Branch<P>>,
 }
 
+type Branch<P> = [Arc<P>; FAN];
+
 impl<P: Clone> Pages<P> {
+    pub(crate) fn new(blank: P) -> Self {
+        let page = Arc::new(blank);
+        Self { branches: Vec::new(), blank: Arc::new(std::array::from_fn(|_| page.clone())) }
+    }
+
     #[inline(always)]
-    pub(crate) fn get(&self, page: usize) -> Option<&P> {
-        self.0.get(page / FAN)?.as_ref()?[page % FAN].as_deref()
+    pub(crate) fn get(&self, page: usize) -> &P {
+        &self.branches.get(page / FAN).unwrap_or(&self.blank)[page % FAN]
     }
 
     /// Copies the page if it is shared.
     #[inline]
-    pub(crate) fn get_mut(&mut self, page: usize, blank: impl FnOnce() -> P) -> &mut P {
-        if self.0.len() <= page / FAN {
-            self.0.resize(page / FAN + 1, None);
+    pub(crate) fn get_mut(&mut self, page: usize) -> &mut P {
+        if self.branches.len() <= page / FAN {
+            self.branches.resize(page / FAN + 1, self.blank.clone());
         }
-        let branch = self.0[page / FAN].get_or_insert_with(|| Arc::new([const { None }; FAN]));
-        Arc::make_mut(Arc::make_mut(branch)[page % FAN].get_or_insert_with(|| Arc::new(blank())))
+        let branch = &mut self.branches[page / FAN];
+        if !branch.is_unique() {
+            // A copy counts a reference in each page, and those atomic writes would wait one by one.
+            branch.iter().for_each(|page| prefetch(page.heap_ptr()));
+        }
+        Arc::make_mut(&mut Arc::make_mut(branch)[page % FAN])
     }
 }
 
 /// A sparse array in pages of `PAGE` items.
-#[derive(Clone, Default)]
-pub(crate) struct Array<T, const PAGE: usize = 64> {
-    pages: Pages<[T; PAGE]>,
-    /// What an index that was never written reads as.
-    blank: T,
+#[derive(Clone)]
+pub(crate) struct Array<T, const PAGE: usize = 64>(Pages<[T; PAGE]>);
+
+impl<T: Clone + Default, const PAGE: usize> Default for Array<T, PAGE> {
+    fn default() -> Self {
+        Self(Pages::new(std::array::from_fn(|_| T::default())))
+    }
 }
 
 impl<T: Clone, const PAGE: usize> Index<u32> for Array<T, PAGE> {
@@ -49,15 +60,15 @@ impl<T: Clone, const PAGE: usize> Index<u32> for Array<T, PAGE> {
     #[inline(always)]
     fn index(&self, index: u32) -> &T {
         let index = index as usize;
-        self.pages.get(index / PAGE).map_or(&self.blank, |page| &page[index % PAGE])
+        &self.0.get(index / PAGE)[index % PAGE]
     }
 }
 
-impl<T: Clone + Default, const PAGE: usize> IndexMut<u32> for Array<T, PAGE> {
+impl<T: Clone, const PAGE: usize> IndexMut<u32> for Array<T, PAGE> {
     #[inline]
     fn index_mut(&mut self, index: u32) -> &mut T {
         let index = index as usize;
-        &mut self.pages.get_mut(index / PAGE, || std::array::from_fn(|_| T::default()))[index % PAGE]
+        &mut self.0.get_mut(index / PAGE)[index % PAGE]
     }
 }
 

@@ -1,4 +1,4 @@
-//! A hash table from names to ids, small enough to stay in the processor's cache.
+//! A hash table from names to ids, whose searches read one cache line.
 
 use std::hash::{BuildHasher, Hasher};
 
@@ -6,9 +6,9 @@ use foldhash::fast::RandomState;
 
 use super::{Array, prefetch};
 
-const SLOTS: usize = 12;
+const SLOTS: usize = 7;
 /// On average. Past this, too many searches go on to a second bucket.
-const MOST_FILLED: usize = 9;
+const MOST_FILLED: usize = 4;
 
 /// It holds no names: a byte of the hash proposes an id, and the caller knows that id's name.
 #[derive(Clone, Default)]
@@ -19,31 +19,37 @@ pub(crate) struct Table {
     hasher: RandomState,
 }
 
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Entry {
+    pub(crate) id: u32,
+    /// What else to start loading along with the id. Nothing may depend on it.
+    pub(crate) hint: u32,
+}
+
 /// One cache line.
 #[derive(Clone, Default)]
 #[repr(C, align(64))]
 struct Bucket {
     /// 0 marks a free slot.
     tags: [u8; SLOTS],
-    /// The ids that found this bucket full, and lie further on.
-    passed: u32,
-    ids: [u32; SLOTS],
+    /// The entries that found this bucket full, and lie further on. At its highest, it stays.
+    passed: u8,
+    entries: [Entry; SLOTS],
 }
 
 impl Bucket {
     /// The top bit of each byte whose tag is this one, and rarely of another that is in use.
     #[inline(always)]
-    fn slots_with(&self, tag: u8) -> u128 {
-        const ONES: u128 = (u128::MAX / 255) >> (8 * (16 - SLOTS));
-        let mut tags = [0; 16];
-        tags[..SLOTS].copy_from_slice(&self.tags);
-        let differences = u128::from_le_bytes(tags) ^ (ONES * u128::from(tag));
+    fn slots_with(&self, tag: u8) -> u64 {
+        const ONES: u64 = (u64::MAX / 255) >> 8;
+        let [a, b, c, d, e, f, g] = self.tags;
+        let differences = u64::from_le_bytes([a, b, c, d, e, f, g, self.passed]) ^ (ONES * u64::from(tag));
         differences.wrapping_sub(ONES) & !differences & (ONES << 7)
     }
 
     #[inline(always)]
-    fn first_of(&self, slots: u128) -> Option<u32> {
-        self.ids.get(slots.trailing_zeros() as usize / 8).copied()
+    fn first_of(&self, slots: u64) -> Option<Entry> {
+        self.entries.get(slots.trailing_zeros() as usize / 8).copied()
     }
 }
 
@@ -58,7 +64,7 @@ pub(crate) struct Search<'a> {
 impl Search<'_> {
     /// Nearly always the id sought, if that is there.
     #[inline(always)]
-    pub(crate) fn guess(&self) -> Option<u32> {
+    pub(crate) fn guess(&self) -> Option<Entry> {
         self.bucket.first_of(self.bucket.slots_with(self.tag))
     }
 }
@@ -86,7 +92,7 @@ impl Table {
         for _ in 0..self.bucket_count {
             let bucket = &self.buckets[at];
             let mut slots = bucket.slots_with(search.tag);
-            while let Some(id) = bucket.first_of(slots) {
+            while let Some(Entry { id, .. }) = bucket.first_of(slots) {
                 if is_it(id) {
                     return Some(id);
                 }
@@ -100,32 +106,43 @@ impl Table {
         None
     }
 
-    /// Adds the id of a name that is not there. Growing reads every name.
-    pub(crate) fn insert<'a>(&mut self, id: u32, name_of: impl Fn(u32) -> &'a [u8]) {
+    /// Adds the entry of a name that is not there. Growing reads every name.
+    pub(crate) fn insert<'a>(&mut self, entry: Entry, name_of: impl Fn(u32) -> &'a [u8]) {
         if self.len >= self.bucket_count as usize * MOST_FILLED {
             let buckets = (0..self.bucket_count).map(|at| &self.buckets[at]);
-            let slots = buckets.flat_map(|bucket| bucket.tags.iter().zip(bucket.ids));
-            let mut ids: Vec<u32> = slots.filter(|(tag, _)| **tag != 0).map(|(_, id)| id).collect();
-            // Their names then lie in order too.
-            ids.sort_unstable();
-            (self.buckets, self.bucket_count) = (Array::default(), self.bucket_count * 3 / 2 + 8);
-            ids.into_iter().for_each(|id| self.place(id, name_of(id)));
+            let slots = buckets.flat_map(|bucket| bucket.tags.iter().zip(bucket.entries));
+            // In the order of their hashes, so that the new buckets fill one after another.
+            let entries: Vec<Entry> = slots.filter(|(tag, _)| **tag != 0).map(|(_, entry)| entry).collect();
+            (self.buckets, self.bucket_count) = (Array::default(), self.bucket_count * 2 + 8);
+            for some in entries.chunks(32) {
+                let mut names = [&[][..]; 32];
+                names.iter_mut().zip(some).for_each(|(name, entry)| *name = name_of(entry.id));
+                names.iter().for_each(|name| prefetch(name.as_ptr_range().end.wrapping_sub(1)));
+                some.iter().zip(names).for_each(|(entry, name)| self.place(*entry, name));
+            }
         }
         self.len += 1;
-        self.place(id, name_of(id));
+        self.place(entry, name_of(entry.id));
     }
 
-    fn place(&mut self, id: u32, name: &[u8]) {
+    fn place(&mut self, entry: Entry, name: &[u8]) {
         let Search { mut at, tag, .. } = self.search(name);
         loop {
             let bucket = &mut self.buckets[at];
             if let Some(slot) = bucket.tags.iter().position(|tag| *tag == 0) {
-                (bucket.tags[slot], bucket.ids[slot]) = (tag, id);
+                (bucket.tags[slot], bucket.entries[slot]) = (tag, entry);
                 return;
             }
-            bucket.passed += 1;
+            bucket.passed = bucket.passed.saturating_add(1);
             at = (at + 1) % self.bucket_count;
         }
+    }
+
+    /// Changes the hint of a name that is there.
+    pub(crate) fn replace(&mut self, entry: Entry, name: &[u8]) {
+        self.remove(entry.id, name);
+        self.len += 1;
+        self.place(entry, name);
     }
 
     /// Removes the id of a name that is there.
@@ -133,12 +150,14 @@ impl Table {
         let Search { mut at, tag, .. } = self.search(name);
         for _ in 0..self.bucket_count {
             let bucket = &mut self.buckets[at];
-            if let Some(slot) = (0..SLOTS).find(|slot| (bucket.tags[*slot], bucket.ids[*slot]) == (tag, id)) {
+            if let Some(slot) =
+                (0..SLOTS).find(|slot| (bucket.tags[*slot], bucket.entries[*slot].id) == (tag, id))
+            {
                 bucket.tags[slot] = 0;
                 self.len -= 1;
                 return;
             }
-            bucket.passed -= 1;
+            bucket.passed -= u8::from(bucket.passed < u8::MAX);
             at = (at + 1) % self.bucket_count;
         }
     }
@@ -161,7 +180,7 @@ mod tests {
             if model.remove(&id) {
                 table.remove(id, name(id));
             } else {
-                table.insert(id, name);
+                table.insert(Entry { id, hint: 0 }, name);
                 model.insert(id);
             }
             if step % 2000 == 0 {

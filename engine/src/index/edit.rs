@@ -8,6 +8,7 @@ use super::node::Flag;
 use super::side::Details;
 use super::{EVERYTHING, Id, NO_RESOURCE, RuleId, Side, State, Unsound};
 use crate::base::text::quote;
+use crate::collections::{Entry, Pairs};
 use crate::condition::Condition;
 use crate::model::{attributes, name};
 use crate::{Entity, Error, Kind, Name, limits};
@@ -35,7 +36,7 @@ impl Side {
         // Shelves tell actions apart by the low bits of their ids, so those stay consecutive.
         let id = self.nodes.insert(name, State::Missing, is_hub && self.kind != Kind::Action);
         let nodes = &self.nodes;
-        self.by_name.insert(id, |id| nodes.get(id).name_bytes());
+        self.by_name.insert(Entry { id, hint: EVERYTHING }, |id| nodes.get(id).name_bytes());
         Ok(id)
     }
 
@@ -147,6 +148,8 @@ impl Side {
             old.to_vec().into_iter().for_each(|parent| self.link(parent, id, false));
             parents.iter().for_each(|parent| self.link(*parent, id, true));
             self.store_parents(id, parents);
+            let hint = parents.last().copied().unwrap_or(EVERYTHING);
+            self.by_name.replace(Entry { id, hint }, self.nodes.get(id).name_bytes());
         }
     }
 
@@ -159,7 +162,7 @@ impl Side {
         self.memberships(member).set(parent, member, is_linked);
     }
 
-    fn memberships(&mut self, member: Id) -> &mut crate::collections::Pairs {
+    fn memberships(&mut self, member: Id) -> &mut Pairs {
         if self.node(member).is_hub() { &mut self.hubs_in } else { &mut self.leaves_in }
     }
 

@@ -12,7 +12,11 @@ use super::Id;
 use crate::collections::{Array, Pages, SortedSet, prefetch};
 
 const CELL: usize = 16;
-const PAGE_CELLS: u32 = 128;
+/// The words that can be addressed from a node's start: any byte is an offset that needs no check.
+const REACH: usize = 256;
+/// The cells of a page that a node may start in. The last few only hold ends.
+const PAGE_CELLS: u32 = 256;
+const STARTS: u32 = PAGE_CELLS - (REACH / CELL) as u32;
 const HEADER: usize = size_of::<Header>() / 4;
 /// The words that a node has for its lists, at the least. A name of 16 bytes then takes one cell,
 /// and one of 80, such as a section and a UUID, takes two.
@@ -33,11 +37,11 @@ pub(crate) enum State {
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 pub(super) struct Header {
-    filings: u8,
-    /// `FAR` if they lie outside the node.
-    above: u8,
+    /// Offsets in words. The places above start where the filings end, unless they are `Far`.
+    end_of_filings: u8,
+    end_of_above: u8,
     /// 0 if the id is free.
-    cells: u8,
+    start_of_name: u8,
     flags: u8,
     name_len: u16,
     state: u8,
@@ -46,8 +50,6 @@ pub(super) struct Header {
     /// The groups at or below this.
     pub(super) size: u32,
 }
-
-const FAR: u8 = u8::MAX;
 
 #[derive(Clone, Copy)]
 pub(super) enum Flag {
@@ -62,19 +64,25 @@ pub(super) enum Flag {
     Expiring = 16,
     /// Its rules outgrew it, and lie on a shelf.
     Shelved = 32,
+    /// The places above it outgrew it.
+    Far = 64,
 }
 
 #[derive(Clone)]
 #[repr(align(64))]
 struct Page([u32; CELL * PAGE_CELLS as usize]);
 
-const BLANK: Page = Page([0; CELL * PAGE_CELLS as usize]);
+impl Page {
+    #[inline(always)]
+    fn start_of(id: Id) -> usize {
+        (id % PAGE_CELLS).min(STARTS) as usize * CELL
+    }
+}
 
 #[derive(Clone, Copy)]
 pub(crate) struct Node<'a> {
     pub(crate) id: Id,
-    /// From the node's start to the end of its page.
-    words: &'a [u32],
+    words: &'a [u32; REACH],
 }
 
 impl<'a> Node<'a> {
@@ -89,7 +97,7 @@ impl<'a> Node<'a> {
     }
 
     pub(super) fn is_free(self) -> bool {
-        self.header().cells == 0
+        self.header().start_of_name == 0
     }
 
     #[inline(always)]
@@ -134,13 +142,32 @@ impl<'a> Node<'a> {
 
     #[inline(always)]
     pub(crate) fn filings(self) -> &'a [Filing] {
-        self.words[HEADER..self.end_of_filings()].as_chunks().0
+        self.words[HEADER..self.end_of_filings().max(HEADER)].as_chunks().0
     }
 
     #[inline(always)]
     pub(crate) fn name_bytes(self) -> &'a [u8] {
         let name = &self.words[self.start_of_name()..];
         &cast_slice(name)[..self.header().name_len.into()]
+    }
+
+    /// Unlike `memcmp`, it reads nothing past the name, where the next cache line starts.
+    #[inline(always)]
+    pub(super) fn is_named(self, name: &[u8]) -> bool {
+        #[inline(always)]
+        fn ends_agree<const N: usize>(left: &[u8], right: &[u8]) -> bool {
+            (left.first_chunk::<N>() == right.first_chunk()) & (left.last_chunk::<N>() == right.last_chunk())
+        }
+        let own = self.name_bytes();
+        own.len() == name.len()
+            && match name.len() {
+                0..4 => own.iter().eq(name),
+                4..8 => ends_agree::<4>(own, name),
+                8..=16 => ends_agree::<8>(own, name),
+                _ => {
+                    own.as_chunks::<16>().0.iter().eq(name.as_chunks::<16>().0) & ends_agree::<16>(own, name)
+                }
+            }
     }
 
     pub(crate) fn name(self) -> &'a str {
@@ -150,28 +177,28 @@ impl<'a> Node<'a> {
     /// Starts loading its first cell, which has its lists unless they are long.
     #[inline(always)]
     pub(crate) fn prefetch(self) {
-        self.words.first().map(prefetch);
+        prefetch(self.words);
     }
 
     /// Starts loading the cell that has the end of its name, if that is this long and it is a leaf.
     #[inline(always)]
     pub(super) fn prefetch_name(self, len: usize) {
-        self.words.get((cells_for(len) - 1) * CELL).map(prefetch);
+        prefetch(&self.words[(cells_for(len) - 1) * CELL % REACH]);
     }
 
     #[inline(always)]
     fn end_of_filings(self) -> usize {
-        HEADER + 2 * usize::from(self.header().filings)
+        self.header().end_of_filings.into()
     }
 
     #[inline(always)]
     fn start_of_name(self) -> usize {
-        CELL * usize::from(self.header().cells) - usize::from(self.header().name_len).div_ceil(4)
+        self.header().start_of_name.into()
     }
 
+    #[inline(always)]
     fn near_above(self) -> Range<usize> {
-        let count = self.header().above;
-        self.end_of_filings()..self.end_of_filings() + if count == FAR { 0 } else { count.into() }
+        self.end_of_filings()..self.header().end_of_above.into()
     }
 }
 
@@ -180,7 +207,7 @@ fn cells_for(name_len: usize) -> usize {
     (HEADER + ROOM + name_len.div_ceil(4)).div_ceil(CELL)
 }
 
-#[derive(Clone, Default)]
+#[derive(Clone)]
 pub(super) struct Nodes {
     pages: Pages<Page>,
     far_above: Array<Option<Arc<[Id]>>>,
@@ -192,24 +219,38 @@ pub(super) struct Nodes {
     page_count: u32,
 }
 
+impl Default for Nodes {
+    fn default() -> Self {
+        let pages = Pages::new(Page([0; _]));
+        Self {
+            pages,
+            far_above: Array::default(),
+            free: SortedSet::default(),
+            unused: [0..0, 0..0],
+            page_count: 0,
+        }
+    }
+}
+
 impl Nodes {
     #[inline(always)]
     pub(super) fn get(&self, id: Id) -> Node<'_> {
-        let page = self.pages.get((id / PAGE_CELLS) as usize).unwrap_or(&BLANK);
-        Node { id, words: &page.0[(id % PAGE_CELLS) as usize * CELL..] }
+        let words = &self.pages.get((id / PAGE_CELLS) as usize).0[Page::start_of(id)..];
+        Node { id, words: words.first_chunk().unwrap_or(&[0; REACH]) }
     }
 
     #[inline(always)]
     pub(super) fn above<'a>(&'a self, node: Node<'a>) -> &'a [Id] {
-        match node.header().above {
-            FAR => self.far_above[node.id].as_deref().unwrap_or_default(),
-            count => &node.words[node.end_of_filings()..][..count.into()],
-        }
+        if node.is(Flag::Far) { self.far_above(node.id) } else { &node.words[node.near_above()] }
+    }
+
+    #[inline(never)]
+    fn far_above(&self, id: Id) -> &[Id] {
+        self.far_above[id].as_deref().unwrap_or_default()
     }
 
     fn words_mut(&mut self, id: Id) -> &mut [u32] {
-        let page = self.pages.get_mut((id / PAGE_CELLS) as usize, || BLANK);
-        &mut page.0[(id % PAGE_CELLS) as usize * CELL..]
+        &mut self.pages.get_mut((id / PAGE_CELLS) as usize).0[Page::start_of(id)..]
     }
 
     pub(super) fn header_mut(&mut self, id: Id) -> &mut Header {
@@ -223,8 +264,14 @@ impl Nodes {
         let words = &mut self.words_mut(id)[..CELL * usize::from(cells)];
         let start_of_name = words.len() - name.len().div_ceil(4);
         cast_slice_mut(&mut words[start_of_name..])[..name.len()].copy_from_slice(name.as_bytes());
-        *self.header_mut(id) =
-            Header { cells, name_len: name.len() as u16, state: state as u8, ..Header::zeroed() };
+        *self.header_mut(id) = Header {
+            end_of_filings: HEADER as u8,
+            end_of_above: HEADER as u8,
+            start_of_name: start_of_name as u8,
+            name_len: name.len() as u16,
+            state: state as u8,
+            ..Header::zeroed()
+        };
         id
     }
 
@@ -234,16 +281,19 @@ impl Nodes {
             return id;
         }
         let unused = &mut self.unused[usize::from(is_hub)];
-        if unused.len() < cells.into() {
+        if Range::is_empty(unused) {
             self.page_count += 1;
-            *unused = (self.page_count - 1) * PAGE_CELLS..self.page_count * PAGE_CELLS;
+            let first = (self.page_count - 1) * PAGE_CELLS;
+            *unused = first..first + STARTS + 1;
         }
         unused.start += Id::from(cells);
         unused.start - Id::from(cells)
     }
 
     pub(super) fn remove(&mut self, id: Id) {
-        let cells = std::mem::replace(self.header_mut(id), Header::zeroed()).cells;
+        let cells = self.get(id).start_of_name() + self.get(id).name_bytes().len().div_ceil(4);
+        let cells = (cells / CELL) as u8;
+        *self.header_mut(id) = Header::zeroed();
         self.free.insert((cells, id));
         self.far_above.set(id, None);
     }
@@ -260,7 +310,7 @@ impl Nodes {
 
     pub(super) fn set_above(&mut self, id: Id, above: &[Id]) {
         let node = self.get(id);
-        let (start, was_far) = (node.end_of_filings(), node.header().above == FAR);
+        let (start, was_far) = (node.end_of_filings(), node.is(Flag::Far));
         let fits = start + above.len() <= node.start_of_name();
         if fits {
             self.words_mut(id)[start..][..above.len()].copy_from_slice(above);
@@ -268,7 +318,8 @@ impl Nodes {
         if was_far || !fits {
             self.far_above[id] = (!fits).then(|| above.into());
         }
-        self.header_mut(id).above = if fits { above.len() as u8 } else { FAR };
+        self.header_mut(id).end_of_above = (start + if fits { above.len() } else { 0 }) as u8;
+        self.set(id, Flag::Far, !fits);
     }
 
     /// False if there is no room.
@@ -280,7 +331,9 @@ impl Nodes {
             let words = self.words_mut(id);
             words.copy_within(above.clone(), above.start + 2);
             words[above.start..][..2].copy_from_slice(&filing);
-            self.header_mut(id).filings += 1;
+            let header = self.header_mut(id);
+            header.end_of_filings += 2;
+            header.end_of_above += 2;
         }
         fits
     }
@@ -290,7 +343,9 @@ impl Nodes {
         if let Some(at) = node.filings().iter().position(|other| *other == filing) {
             let (start, end) = (HEADER + 2 * at, node.near_above().end);
             self.words_mut(id).copy_within(start + 2..end, start);
-            self.header_mut(id).filings -= 1;
+            let header = self.header_mut(id);
+            header.end_of_filings -= 2;
+            header.end_of_above -= 2;
         }
     }
 }

@@ -6,7 +6,7 @@ use triomphe::Arc;
 
 use super::node::Flag;
 use super::{Filing, Id, RuleId, Shelf, Side, Sides, StoredRule};
-use crate::collections::{Array, Pairs, SortedSet, Table};
+use crate::collections::{Array, Entry, Pairs, SortedSet, Table};
 use crate::condition::Condition;
 use crate::{Error, Kind, Name, Rule};
 
@@ -72,7 +72,7 @@ impl Rules {
         self.stored[id] = new;
         if known.is_none() {
             let stored = &self.stored;
-            self.by_id.insert(id, |id| stored[id].id.as_bytes());
+            self.by_id.insert(Entry { id, hint: 0 }, |id| stored[id].id.as_bytes());
         }
         self.enter(id, true, sides);
         Ok(id)

@@ -29,6 +29,7 @@ pub(crate) struct Details {
 #[derive(Clone, Default)]
 pub(crate) struct Side {
     pub(crate) kind: Kind,
+    /// The hint is a name's last parent.
     pub(super) by_name: Table,
     pub(super) nodes: Nodes,
     pub(super) details: Array<Option<Arc<Details>>>,
@@ -90,16 +91,18 @@ impl Side {
 
     #[inline(always)]
     pub(crate) fn guess(&self, search: Search<'_>, name: &str) -> Option<Node<'_>> {
-        let node = self.node(search.guess()?);
+        let entry = search.guess()?;
+        let node = self.node(entry.id);
         node.prefetch();
         node.prefetch_name(name.len());
+        self.node(entry.hint).prefetch();
         Some(node)
     }
 
     #[inline(always)]
     pub(crate) fn confirm<'a>(&'a self, guess: Option<Node<'a>>, name: &str) -> Option<Node<'a>> {
         match guess {
-            Some(node) if node.name_bytes() == name.as_bytes() => guess,
+            Some(node) if node.is_named(name.as_bytes()) => guess,
             _ => self.find(name),
         }
     }
@@ -107,7 +110,7 @@ impl Side {
     /// All three steps, for a name that is likely to be in the cache.
     #[inline(always)]
     pub(crate) fn find_at_once(&self, name: &str) -> Option<Node<'_>> {
-        self.confirm(self.search(name).guess().map(|id| self.node(id)), name)
+        self.confirm(self.search(name).guess().map(|entry| self.node(entry.id)), name)
     }
 
     /// Starts loading a leaf with a name of ordinary length.
@@ -128,7 +131,7 @@ impl Side {
     /// A name's node. Part-way through a revision, it may be `Missing`.
     #[inline(never)]
     pub(crate) fn find(&self, name: &str) -> Option<Node<'_>> {
-        let is_it = |id| self.node(id).name_bytes() == name.as_bytes();
+        let is_it = |id| self.node(id).is_named(name.as_bytes());
         self.by_name.find(self.search(name), is_it).map(|id| self.node(id))
     }
 

@@ -20,7 +20,7 @@ pub(crate) struct Match {
     pub(crate) is_broad: bool,
 }
 
-/// A rule that lists a place of the subject and one of the resource, and is yet to be read.
+/// A rule that lists a place of the resource and, it seems, one of the subject, and is yet to be read.
 #[derive(Clone, Copy)]
 struct Lead {
     filing: Filing,
@@ -104,29 +104,28 @@ impl Scene {
     #[inline(always)]
     pub(crate) fn find_matches(&mut self, policy: &Policy, question: &Question<'_>, exhaustive: bool) {
         let (resources, rules) = (&policy.sides[Kind::Resource], &*policy.rules);
+        self.resource.gather(resources, question, Kind::Resource);
+        // The other two are gathered while these arrive.
+        for resource in self.resource.places.ids().get(1..).unwrap_or_default() {
+            resources.node(*resource).prefetch();
+        }
         self.action.gather(&policy.sides[Kind::Action], question, Kind::Action);
         self.subject.gather(&policy.sides[Kind::Subject], question, Kind::Subject);
-        self.resource.gather(resources, question, Kind::Resource);
-        let (subjects, actions) = (&self.subject.places, &self.action.places);
-        let leads = &mut self.leads;
+        let (subjects, actions, leads) = (&self.subject.places, &self.action.places, &mut self.leads);
+        let is_subject = subjects.may_contain();
         leads.clear();
-        self.resource.places.ids().iter().for_each(|resource| resources.node(*resource).prefetch());
         for &resource in self.resource.places.ids() {
-            let mut scan = |filings: &[Filing]| {
-                for &filing in filings {
-                    if subjects.contains(filing[0]) {
-                        prefetch(&rules[filing[1]]);
-                        leads.push(Lead { filing, resource });
-                    }
-                }
-            };
             let node = resources.node(resource);
             if !node.is_shelved() {
-                scan(node.filings());
+                scan(node.filings(), is_subject, rules, resource, leads);
                 continue;
             }
             match rules.shelves[resource].as_deref() {
-                Some(Shelf::Few(few)) => actions.ids().iter().for_each(|action| scan(few.beside(*action))),
+                Some(Shelf::Few(few)) => {
+                    for action in actions.ids() {
+                        scan(few.beside(*action), is_subject, rules, resource, leads);
+                    }
+                }
                 Some(Shelf::Many(many)) => {
                     // Under `phpgacl` a rule's rank depends on everything that it lists.
                     let keeps_broad = policy.settings.strategy == Strategy::Phpgacl;
@@ -151,10 +150,13 @@ impl Scene {
     #[inline(always)]
     fn follow_leads(&mut self, policy: &Policy, question: &Question<'_>) {
         const MOST_SCANNED: usize = 128;
-        let actions = &self.action.places;
+        let (subjects, actions) = (&self.subject.places, &self.action.places);
         self.matches.clear();
         self.has_guarded_match = false;
         for &Lead { filing: [subject, id], resource } in &self.leads {
+            if !subjects.contains(subject) {
+                continue;
+            }
             let rule = &policy.rules[id];
             let mut found = |action: Id| {
                 let (sequence, denies, is_broad) = (rule.sequence, rule.denies(), rule.is_broad());
@@ -178,7 +180,11 @@ impl Scene {
                 };
                 actions.ids().iter().filter(lists).for_each(|action| found(*action));
             } else {
-                listed.iter().filter(|action| actions.contains(**action)).for_each(|action| found(*action));
+                for action in listed {
+                    if actions.contains(*action) {
+                        found(*action);
+                    }
+                }
             }
         }
     }
@@ -214,6 +220,22 @@ impl Scene {
             )));
         }
         Ok(())
+    }
+}
+
+#[inline(always)]
+fn scan(
+    filings: &[Filing],
+    is_subject: impl Fn(Id) -> bool,
+    rules: &Rules,
+    resource: Id,
+    leads: &mut Vec<Lead>,
+) {
+    for &filing in filings {
+        if is_subject(filing[0]) {
+            prefetch(&rules[filing[1]]);
+            leads.push(Lead { filing, resource });
+        }
     }
 }
 

@@ -1,107 +1,153 @@
 //! A set of places.
 
+use foldhash::HashSet;
+
 use crate::Timestamp;
 use crate::index::{Id, Node, Side};
 
+/// Ids are small numbers, and those of hubs lie together, so their low bits serve as a hash.
+const SLOTS: usize = 4096;
+/// Up to this many ids go in without a look at what is there, which would be a branch that no
+/// processor can predict.
+const SHORT: usize = 128;
+
 /// An ordered set that is cleared at no cost.
 pub(crate) struct Places {
+    /// Never shorter than `SHORT`. The first `len` count.
     ids: Vec<Id>,
-    /// Open addressing. A slot holds `base` plus a position in `ids`. Anything less is left from an
-    /// earlier use, so clearing only has to raise `base`.
-    slots: Vec<u32>,
+    len: usize,
+    /// `base` plus the position of an id with these low bits. Anything less is left from an earlier
+    /// use, so clearing only has to raise `base`.
+    slots: Box<[u32; SLOTS]>,
     base: u32,
+    /// Past the first `SHORT`: the ids whose slot was taken.
+    collided: HashSet<Id>,
 }
 
 impl Default for Places {
     fn default() -> Self {
-        Self { ids: Vec::with_capacity(128), slots: vec![0; 1024], base: 1 }
+        Self {
+            ids: vec![0; SHORT],
+            len: 0,
+            slots: Box::new([0; SLOTS]),
+            base: 1,
+            collided: HashSet::default(),
+        }
     }
 }
 
 impl Places {
+    /// One that came in a chain may come again later.
     #[inline(always)]
     pub(crate) fn ids(&self) -> &[Id] {
-        &self.ids
+        &self.ids[..self.len]
     }
 
     #[inline(always)]
     pub(crate) fn clear(&mut self) {
-        self.base += self.ids.len() as u32;
-        self.ids.clear();
-        if self.base > u32::MAX / 2 {
-            self.rebuild(self.slots.len());
+        self.base += self.len as u32;
+        if std::mem::take(&mut self.len) > SHORT || self.base > u32::MAX / 2 {
+            self.wipe();
         }
     }
 
     #[cold]
-    fn rebuild(&mut self, slots: usize) {
-        self.slots.clear();
-        self.slots.resize(slots, 0);
-        self.base = 1;
-        for (position, id) in (1..).zip(&self.ids) {
-            let free = self.seek(*id).err().unwrap_or_default();
-            self.slots[free] = position;
+    fn wipe(&mut self) {
+        self.collided.clear();
+        if self.base > u32::MAX / 2 {
+            self.slots.fill(0);
+            self.base = 1;
         }
     }
 
-    /// The id's position, or else the free slot that it would take.
+    /// True of every id that is here, and of few others.
     #[inline(always)]
-    fn seek(&self, id: Id) -> Result<usize, usize> {
-        let mut at = (u64::from(id).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 36) as usize;
-        loop {
-            at &= self.slots.len() - 1;
-            let position = self.slots[at].checked_sub(self.base).ok_or(at)? as usize;
-            if self.ids[position] == id {
-                return Ok(position);
-            }
-            at += 1;
-        }
+    pub(crate) fn may_contain(&self) -> impl Fn(Id) -> bool + Copy {
+        let (slots, base) = (&*self.slots, self.base);
+        move |id| slots[id as usize % SLOTS] >= base
     }
 
     #[inline(always)]
     pub(crate) fn contains(&self, id: Id) -> bool {
-        self.seek(id).is_ok()
+        let position = self.slots[id as usize % SLOTS].checked_sub(self.base);
+        position.is_some_and(|at| self.ids.get(at as usize) == Some(&id) || self.has_lost_its_slot(id))
     }
 
-    #[inline(always)]
+    #[cold]
+    fn has_lost_its_slot(&self, id: Id) -> bool {
+        self.collided.contains(&id) || self.ids[..self.len.min(SHORT)].contains(&id)
+    }
+
     pub(crate) fn position(&self, id: Id) -> Option<usize> {
-        self.seek(id).ok()
+        self.ids().iter().position(|other| *other == id)
     }
 
     /// Returns whether it is new.
-    #[inline(always)]
+    #[inline]
     pub(crate) fn add(&mut self, id: Id) -> bool {
-        let Err(free) = self.seek(id) else { return false };
-        self.slots[free] = self.base + self.ids.len() as u32;
-        self.ids.push(id);
-        if self.ids.len() * 4 > self.slots.len() {
-            self.rebuild(self.slots.len() * 4);
+        if !self.may_contain()(id) {
+            self.slots[id as usize % SLOTS] = self.base + self.len as u32;
+        } else if self.contains(id) {
+            return false;
+        } else if self.len >= SHORT {
+            self.collided.insert(id);
         }
+        match self.ids.get_mut(self.len) {
+            Some(next) => *next = id,
+            None => self.ids.push(id),
+        }
+        self.len += 1;
         true
     }
 
+    /// Adds a place and all its ancestors. If it is here already, so are they.
     #[inline(always)]
-    pub(crate) fn add_all(&mut self, ids: &[Id]) {
-        for id in ids {
-            self.add(*id);
+    pub(crate) fn add_chain(&mut self, first: Id, ancestors: &[Id]) {
+        match self.ids.first_chunk_mut::<SHORT>() {
+            Some(ids) if self.len + ancestors.len() < SHORT => {
+                let (slots, base, mut len) = (&mut *self.slots, self.base, self.len);
+                let (mut id, mut rest) = (first, ancestors);
+                // In this shape the loop is not unrolled, which for a few ids costs more than it saves.
+                loop {
+                    (ids[len % SHORT], slots[id as usize % SLOTS]) = (id, base + len as u32);
+                    len += 1;
+                    let [next, others @ ..] = rest else { break };
+                    (id, rest) = (*next, others);
+                }
+                self.len = len;
+            }
+            _ => self.add_long_chain(first, ancestors),
         }
     }
 
-    /// Adds a hub and its ancestors. If it is here already, so are they.
+    #[inline(never)]
+    fn add_long_chain(&mut self, first: Id, ancestors: &[Id]) {
+        if self.add(first) {
+            self.add_all(ancestors);
+        }
+    }
+
     #[inline(always)]
     pub(crate) fn add_lineage(&mut self, side: &Side, hub: Id) {
-        if self.add(hub) {
-            self.add_all(side.above(side.node(hub)));
-        }
+        self.add_chain(hub, side.above(side.node(hub)));
     }
 
-    /// Adds all that a node is in at `now`: depth first, last parent first.
+    #[inline]
+    pub(crate) fn add_all(&mut self, ids: &[Id]) {
+        ids.iter().for_each(|id| _ = self.add(*id));
+    }
+
+    /// Adds all that a node is in at `now`, each once: depth first, last parent first.
     #[inline]
     pub(crate) fn add_above(&mut self, side: &Side, node: Node<'_>, now: impl Fn() -> Timestamp) {
         if node.is_hub() {
-            self.add_all(side.above(node));
-        } else {
-            side.live_parents(node, now).rev().for_each(|parent| self.add_lineage(side, parent));
+            return self.add_all(side.above(node));
+        }
+        for parent in side.live_parents(node, now).rev() {
+            // If it is here already, so are its ancestors.
+            if self.add(parent) {
+                self.add_all(side.above(side.node(parent)));
+            }
         }
     }
 }
@@ -111,24 +157,25 @@ mod tests {
     use super::*;
 
     #[test]
-    fn it_agrees_with_a_list_as_it_grows_and_its_base_comes_round() {
+    fn it_agrees_with_a_list_through_collisions_and_a_base_that_comes_round() {
         let (mut random, mut places) = (fastrand::Rng::with_seed(4), Places::default());
         places.base = u32::MAX / 2 - 500;
-        for round in 0..60 {
+        let pool: Vec<Id> = (0..300).map(|number| number % 100 + number / 100 * SLOTS as u32).collect();
+        for _ in 0..200 {
             let mut list = Vec::new();
             places.clear();
-            for _ in 0..random.usize(..=round * 20) {
-                let id = random.u32(..1500);
-                assert_eq!(places.add(id), !list.contains(&id));
+            for _ in 0..random.usize(..400) {
+                let id = pool[random.usize(..pool.len())];
+                match random.bool() {
+                    true => places.add_chain(id, &[]),
+                    false => assert_eq!(places.add(id), !list.contains(&id)),
+                }
                 list.extend((!list.contains(&id)).then_some(id));
             }
-            assert_eq!(places.ids(), list);
-            assert!(
-                (0..1500)
-                    .step_by(7)
-                    .all(|id| places.position(id) == list.iter().position(|held| *held == id))
-            );
+            let firsts = (0..).zip(places.ids()).filter(|(at, id)| places.position(**id) == Some(*at));
+            assert!(firsts.map(|(_, id)| id).eq(&list));
+            assert!(pool.iter().all(|id| places.contains(*id) == list.contains(id)));
         }
-        assert!(places.base < 50_000 && places.slots.len() > 1024);
+        assert!(places.base < 50_000);
     }
 }

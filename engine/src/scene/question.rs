@@ -117,9 +117,10 @@ impl Policy {
         let guesses = (subjects.guess(searches.1, subject), resources.guess(searches.0, resource));
         let action = self.named(Kind::Action, check.action);
         let subject = Party::named(subject, subjects.confirm(guesses.0, subject));
-        subjects.prefetch_above(subject.node);
         let resource = Party::named(resource, resources.confirm(guesses.1, resource));
-        resources.prefetch_above(resource.node);
+        if subject.node.is_some_and(|node| subjects.above(node).len() > 2) {
+            subjects.prefetch_above(subject.node);
+        }
         Question::new([subject, action, resource], check.facts)
     }
 

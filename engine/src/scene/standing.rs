@@ -87,33 +87,35 @@ impl Standing {
         if self.is_adjusted { self.parents.ids() } else { stored() }.iter().chain(&self.joined).copied()
     }
 
-    /// Fills in the places, nearest first and in `zend` order. A leaf itself and the wildcards are
-    /// left out unless some rule lists them.
+    /// Fills in the places, nearest first and in `zend` order. A leaf itself and the wildcards may be
+    /// left out if no rule lists them.
     #[inline(always)]
     pub(crate) fn gather(&mut self, side: &Side, question: &Question<'_>, kind: Kind) {
         let (places, party) = (&mut self.places, question.party(kind));
         places.clear();
         match (party.node, party.form) {
-            (Some(node), _) if node.is_listed() || node.is_hub() => _ = places.add(node.id),
-            (None, Form::Absent) if kind == Kind::Resource => _ = places.add(NO_RESOURCE),
-            (None, Form::EveryAction) => _ = places.add(SOME_DENY),
-            _ => {}
-        }
-        match party.node {
-            _ if self.is_adjusted => self.gather_adjusted(side, question),
-            Some(node) if node.is_hub() => places.add_all(side.above(node)),
-            Some(node) => {
+            (Some(node), _) if self.is_adjusted => _ = places.add(node.id),
+            (Some(node), _) if node.is_hub() => places.add_chain(node.id, side.above(node)),
+            (Some(node), _) => {
+                if node.is_listed() {
+                    places.add_chain(node.id, &[]);
+                }
                 for parent in side.above(node).iter().rev() {
                     places.add_lineage(side, *parent);
                 }
             }
-            None => {}
+            (None, Form::Absent) if kind == Kind::Resource => _ = places.add(NO_RESOURCE),
+            (None, Form::EveryAction) => _ = places.add(SOME_DENY),
+            (None, _) => {}
+        }
+        if self.is_adjusted {
+            self.gather_adjusted(side, question);
         }
         if !self.joined.is_empty() || !side.wildcards.is_empty() {
             self.gather_joined_and_section(side, party);
         }
         if side.everything_is_listed {
-            self.places.add(EVERYTHING);
+            self.places.add_chain(EVERYTHING, &[]);
         }
     }
 
@@ -121,8 +123,11 @@ impl Standing {
     #[inline(never)]
     fn gather_adjusted(&mut self, side: &Side, question: &Question<'_>) {
         for parent in self.parents.ids().iter().rev() {
-            if self.places.add(*parent) {
-                self.places.add_above(side, side.node(*parent), || question.now());
+            let node = side.node(*parent);
+            if node.is_hub() {
+                self.places.add_chain(*parent, side.above(node));
+            } else if self.places.add(*parent) {
+                self.places.add_above(side, node, || question.now());
             }
         }
     }

@@ -3,19 +3,25 @@
 
 use super::Verdict;
 use super::lowest::keep_lowest;
-use crate::scene::{Match, Question, Scene};
+use crate::index::Id;
+use crate::scene::{Match, Places, Question, Scene};
 use crate::{Kind, Policy};
 
 pub(super) fn pick(policy: &Policy, question: &Question<'_>, scene: &mut Scene) -> Option<Verdict> {
-    if let [only] = &scene.matches[..] {
-        return Some(only.into());
+    if scene.matches.len() < 2 {
+        return scene.matches.first().map(Verdict::from);
     }
-    let rank = |found: &&Match| {
-        (scene.resource.places.position(found.resource), scene.subject.places.position(found.subject))
-    };
-    let first = *scene.matches.iter().min_by_key(rank)?;
-    scene.matches.retain(|found| (found.resource, found.subject) == (first.resource, first.subject));
+    keep_first(&mut scene.matches, &scene.resource.places, &mut scene.spare, |found| found.resource);
+    keep_first(&mut scene.matches, &scene.subject.places, &mut scene.spare, |found| found.subject);
     let (actions, action) = (&policy.sides[Kind::Action], |found: &Match| (found.action, None));
     let kept = keep_lowest(actions, question, &mut scene.matches, &mut scene.spare, action);
     scene.matches[..kept].iter().max_by_key(|found| found.sequence).map(Verdict::from)
+}
+
+#[inline(always)]
+fn keep_first(matches: &mut Vec<Match>, places: &Places, matched: &mut Places, place: impl Fn(&Match) -> Id) {
+    matched.clear();
+    matches.iter().for_each(|found| _ = matched.add(place(found)));
+    let first = places.ids().iter().find(|id| matched.contains(**id));
+    matches.retain(|found| Some(&place(found)) == first);
 }
