@@ -24,6 +24,24 @@ pub const FEATURE_LEVEL: u32 = 2;
 /// The realm that an empty name means.
 pub const DEFAULT_REALM: &str = "default";
 
+/// One realm of a backup or a cache file. `is_last` is for the last realm.
+pub fn backup_parts<'a>(
+    realm: &'a str,
+    policy: &'a gacl_engine::Policy,
+    tag: u64,
+    is_last: bool,
+) -> impl Iterator<Item = v1::BackupPart> + 'a {
+    in_parts(policy.records().map(IntoProto::into_proto)).map(move |(records, ends_realm)| v1::BackupPart {
+        realm: realm.to_owned(),
+        revision: policy.revision(),
+        tag,
+        records,
+        feature_level: policy.feature_level(),
+        is_last: is_last && ends_realm,
+        digest: Some(policy.digest()),
+    })
+}
+
 /// Cuts messages into parts for a stream, and marks the last. There is always at least one.
 ///
 /// A part is at most 256 KiB or holds a single message, which keeps it under 1 MiB.

@@ -7,6 +7,7 @@ mod commands;
 mod import;
 mod logging;
 mod options;
+mod progress;
 mod source;
 
 use std::process::ExitCode;
@@ -33,6 +34,7 @@ struct Cli {
 
 fn main() -> ExitCode {
     let Cli { command, global } = Cli::parse();
+    quiet_sled();
     let outcome = tokio::runtime::Runtime::new().map_err(anyhow::Error::from).and_then(|runtime| {
         let outcome = runtime.block_on(command.run(&global));
         runtime.shutdown_background();
@@ -43,4 +45,15 @@ fn main() -> ExitCode {
         output::report(&error);
         ExitCode::from(2)
     })
+}
+
+/// sled panics on some damaged files. That is caught, and reported as the damage that it is.
+fn quiet_sled() {
+    let report = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| match panic.location() {
+        Some(place) if place.file().contains("sled-0.") => {
+            tracing::error!(cause = panic.payload_as_str(), "sled gave up")
+        }
+        _ => report(panic),
+    }));
 }

@@ -53,7 +53,7 @@ impl Global {
         if self.file.is_some() {
             bail!("this command needs a server, so it does not take --file");
         }
-        let mut config = Config::new(endpoints).realm(&self.realm);
+        let mut config = Config::new(endpoints).realm(&self.realm).on_progress(crate::progress::report);
         if let Some(token) = self.token.as_ref().filter(|token| !token.is_empty()) {
             config = config.token(token);
         }

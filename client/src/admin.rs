@@ -96,7 +96,7 @@ impl Admin {
         let attempt = |transport| {
             let reply = content.clone().send(
                 transport,
-                self.connection.realm(),
+                self.connection.config(),
                 Some(v1::WriteOptions { feature_level, ..options.clone().into_proto() }),
             );
             async move {
@@ -137,9 +137,10 @@ impl Content {
     async fn send(
         self,
         transport: Transport,
-        realm: String,
+        config: &Config,
         options: Option<v1::WriteOptions>,
     ) -> Result<Option<v1::WriteResult>, Status> {
+        let realm = config.realm.clone();
         let mut service = AdminServiceClient::new(transport).max_decoding_message_size(REPLY_BYTES);
         Ok(match self {
             Self::Mutations(parts) if parts.len() == 1 => {
@@ -151,20 +152,22 @@ impl Content {
             }
             Self::Mutations(parts) => {
                 let head = v1::StreamWriteRequest { realm, options, ..Default::default() };
-                let requests = stream_of(parts, move |(mutations, is_last)| v1::StreamWriteRequest {
-                    mutations,
-                    is_last,
-                    ..head.clone()
-                });
+                let requests = stream_of(
+                    parts,
+                    config,
+                    |part| part.0.len(),
+                    move |(mutations, is_last)| v1::StreamWriteRequest { mutations, is_last, ..head.clone() },
+                );
                 service.stream_write(requests).await?.into_inner().result
             }
             Self::Document(head, parts) => {
                 let head = v1::ApplyRequest { realm, options, ..Arc::unwrap_or_clone(head) };
-                let requests = stream_of(parts, move |(records, is_last)| v1::ApplyRequest {
-                    records,
-                    is_last,
-                    ..head.clone()
-                });
+                let requests = stream_of(
+                    parts,
+                    config,
+                    |part| part.0.len(),
+                    move |(records, is_last)| v1::ApplyRequest { records, is_last, ..head.clone() },
+                );
                 service.apply(requests).await?.into_inner().result
             }
             Self::Rollback(revision) => {
@@ -187,9 +190,16 @@ fn unique_id() -> String {
 /// Copies each part only as it is sent, since a failover needs them again.
 pub(crate) fn stream_of<T: Clone + Send + Sync + 'static, R>(
     parts: Arc<[T]>,
+    config: &Config,
+    records: fn(&T) -> usize,
     request: impl Fn(T) -> R + Send + 'static,
 ) -> Requests<R> {
-    Requests(Box::new((0..parts.len()).map(move |index| request(parts[index].clone()))))
+    let (progress, total, mut done) = (config.progress.clone(), parts.iter().map(records).sum::<usize>(), 0);
+    Requests(Box::new((0..parts.len()).map(move |index| {
+        done += records(&parts[index]);
+        progress(done as u64, Some(total as u64));
+        request(parts[index].clone())
+    })))
 }
 
 /// A named type, because a future that holds a bare `dyn Stream` is not provably `Send`.

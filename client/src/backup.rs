@@ -11,16 +11,14 @@ use crate::client::call;
 use crate::framed::{self, FramedWriter};
 use crate::{Admin, Error};
 
-const FIRST_LINE: &str = "gacl backup 1\n";
-
 impl Admin {
     /// Writes every realm's current policy, as of one instant, to a checksummed file. Returns the
     /// realms' names. History is not included. This blocks on the file.
     pub async fn backup(&self, path: impl AsRef<Path>) -> Result<Vec<String>, Error> {
         let failed = |error| unusable("write", path.as_ref(), error);
         let mut parts = call!(self.connection, RealmServiceClient.backup, v1::BackupRequest {})?;
-        let mut file = FramedWriter::create(path.as_ref(), &[], FIRST_LINE).map_err(failed)?;
-        let mut realms = Vec::new();
+        let mut file = FramedWriter::create(path.as_ref(), &[], framed::BACKUP).map_err(failed)?;
+        let (mut realms, mut records) = (Vec::new(), 0);
         loop {
             let part = self
                 .connection
@@ -30,6 +28,8 @@ impl Admin {
                 .ok_or_else(|| Error::bad_reply("a part is empty"))?;
             Error::require_feature_level(part.feature_level)?;
             file.push(&part).map_err(failed)?;
+            records += part.records.len() as u64;
+            (self.connection.config().progress)(records, None);
             realms.push(part.realm);
             realms.dedup();
             if part.is_last {
@@ -42,12 +42,17 @@ impl Admin {
     /// none of them may have been written to. Other realms stay as they are. This blocks on the file.
     pub async fn restore(&self, path: impl AsRef<Path>, replace: bool) -> Result<Vec<String>, Error> {
         let bytes = std::fs::read(&path).map_err(|error| unusable("read", path.as_ref(), error))?;
-        let parts: Result<Arc<[_]>, String> = framed::read(&bytes, FIRST_LINE).and_then(Iterator::collect);
+        let parts: Result<Arc<[_]>, String> =
+            framed::read(&bytes, framed::BACKUP).and_then(Iterator::collect);
         let parts = parts.map_err(|error| unusable("read", path.as_ref(), error))?;
         parts.iter().try_for_each(|part| Error::require_feature_level(part.feature_level))?;
         let send = |transport| {
-            let requests =
-                stream_of(parts.clone(), move |part| v1::RestoreRequest { part: Some(part), replace });
+            let requests = stream_of(
+                parts.clone(),
+                self.connection.config(),
+                |part| part.records.len(),
+                move |part| v1::RestoreRequest { part: Some(part), replace },
+            );
             async move { RealmServiceClient::new(transport).restore(requests).await }
         };
         Ok(self.connection.call_at_most_once(send).await?.realms)

@@ -187,14 +187,17 @@ impl Client {
             ExportRequest,
             v1::ExportRequest { revision, ..Default::default() }
         );
-        let mut draft = Policy::default().draft();
+        let (mut draft, mut records) = (Policy::default().draft(), 0);
         loop {
             let part = self.connection.next(&mut parts).await?;
             Error::require_feature_level(part.feature_level)?;
-            for record in part.records {
-                draft.apply(Change::Put(receive(record)?)).map_err(Error::bad_reply)?;
-            }
+            records += part.records.len() as u64;
+            (self.connection.config().progress)(records, None);
+            let puts: Vec<Change> =
+                receive::<_, Vec<Record>>(part.records)?.into_iter().map(Change::Put).collect();
+            draft.apply_all(&puts).map_err(Error::bad_reply)?;
             if part.is_last {
+                Error::require_digest(draft.digest(), part.digest)?;
                 return draft.finish(part.revision).map_err(Error::bad_reply);
             }
         }

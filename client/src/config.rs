@@ -25,7 +25,11 @@ pub struct Config {
     pub(crate) silence_timeout: Duration,
     pub(crate) max_staleness: Option<Duration>,
     pub(crate) cache_file: Option<PathBuf>,
+    pub(crate) progress: Progress,
 }
+
+/// Is told how many records of a long transfer are done, and of how many if that is known.
+pub(crate) type Progress = std::sync::Arc<dyn Fn(u64, Option<u64>) + Send + Sync + std::panic::RefUnwindSafe>;
 
 impl Config {
     /// One or more of `http://host:port`, `https://host:port` and `unix:/path`, with commas between.
@@ -41,6 +45,7 @@ impl Config {
             silence_timeout: Duration::from_secs(5),
             max_staleness: Some(Duration::from_secs(300)),
             cache_file: None,
+            progress: std::sync::Arc::new(|_, _| {}),
         }
     }
 
@@ -84,6 +89,17 @@ impl Config {
     #[must_use]
     pub fn max_staleness(self, max_staleness: impl Into<Option<Duration>>) -> Self {
         Self { max_staleness: max_staleness.into(), ..self }
+    }
+
+    /// For the command line: reports the records that a large write, export, backup or restore has moved.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn on_progress(
+        mut self,
+        report: impl Fn(u64, Option<u64>) + Send + Sync + std::panic::RefUnwindSafe + 'static,
+    ) -> Self {
+        self.progress = std::sync::Arc::new(report);
+        self
     }
 
     /// Keeps a replica's policy in a file, from which it can start while no server answers.

@@ -83,6 +83,13 @@ impl Error {
         Self::Server(format!("the server's reply is malformed: {error}"))
     }
 
+    pub(crate) fn require_digest(own: u64, stated: Option<u64>) -> Result<(), Self> {
+        if stated.is_some_and(|stated| stated != own) {
+            return Err(Self::Server("the policy here does not match the server's digest".to_owned()));
+        }
+        Ok(())
+    }
+
     pub(crate) fn require_feature_level(level: u32) -> Result<(), Self> {
         const KNOWN: u32 = gacl_proto::FEATURE_LEVEL;
         if level > KNOWN {

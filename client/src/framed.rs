@@ -8,8 +8,11 @@ use std::path::{Path, PathBuf};
 use gacl_proto::v1::BackupPart;
 use prost::Message;
 
+/// The first line of a backup.
+pub const BACKUP: &str = "gacl backup 1\n";
+
 /// Writes beside the target, which is replaced only by a whole file.
-pub(crate) struct FramedWriter {
+pub struct FramedWriter {
     file: BufWriter<File>,
     checksum: crc32fast::Hasher,
     temporary: PathBuf,
@@ -18,7 +21,7 @@ pub(crate) struct FramedWriter {
 
 impl FramedWriter {
     /// `prefix` goes in front, outside the checksum.
-    pub(crate) fn create(target: &Path, prefix: &[u8], first_line: &str) -> io::Result<Self> {
+    pub fn create(target: &Path, prefix: &[u8], first_line: &str) -> io::Result<Self> {
         if target.metadata().is_ok_and(|metadata| !metadata.is_file()) {
             return Err(io::Error::other("it is not a regular file"));
         }
@@ -40,11 +43,11 @@ impl FramedWriter {
         self.file.write_all(bytes)
     }
 
-    pub(crate) fn push(&mut self, part: &BackupPart) -> io::Result<()> {
+    pub fn push(&mut self, part: &BackupPart) -> io::Result<()> {
         self.write(&part.encode_length_delimited_to_vec())
     }
 
-    pub(crate) fn finish(mut self) -> io::Result<()> {
+    pub fn finish(mut self) -> io::Result<()> {
         self.file.write_all(&self.checksum.clone().finalize().to_le_bytes())?;
         self.file.flush()?;
         self.file.get_ref().sync_all()?;
@@ -63,7 +66,7 @@ impl Drop for FramedWriter {
 }
 
 /// The parts of a file whose checksum holds.
-pub(crate) fn read<'a>(
+pub fn read<'a>(
     bytes: &'a [u8],
     first_line: &str,
 ) -> Result<impl Iterator<Item = Result<BackupPart, String>> + 'a, String> {
@@ -73,11 +76,17 @@ pub(crate) fn read<'a>(
     let whole = bytes
         .split_last_chunk()
         .filter(|(content, checksum)| crc32fast::hash(content) == u32::from_le_bytes(**checksum));
-    let mut rest = whole
-        .and_then(|(content, _)| content.get(first_line.len()..))
-        .ok_or("its checksum is wrong, so it is damaged or cut off")?;
-    Ok(std::iter::from_fn(move || {
+    Ok(read_unchecked(whole.ok_or("its checksum is wrong, so it is damaged or cut off")?.0, first_line))
+}
+
+/// Whatever follows the first line, for a caller that proves each realm by its digest.
+pub fn read_unchecked<'a>(
+    bytes: &'a [u8],
+    first_line: &str,
+) -> impl Iterator<Item = Result<BackupPart, String>> + use<'a> {
+    let mut rest = bytes.get(first_line.len()..).unwrap_or_default();
+    std::iter::from_fn(move || {
         (!rest.is_empty())
             .then(|| BackupPart::decode_length_delimited(&mut rest).map_err(|error| error.to_string()))
-    }))
+    })
 }

@@ -20,7 +20,8 @@ mod client;
 mod config;
 mod connection;
 mod error;
-mod framed;
+#[doc(hidden)]
+pub mod framed;
 mod guard;
 mod realms;
 mod replica;

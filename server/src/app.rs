@@ -5,17 +5,17 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use gacl_engine::{Check, Decision, Policy};
-use gacl_proto::{DEFAULT_REALM, Reason, to_status};
+use gacl_proto::{Reason, to_status};
 use tokio::sync::Notify;
 use tokio_util::sync::CancellationToken;
 use tonic::{Code, Status};
 
 use crate::auth::{Caller, Tokens};
+use crate::committer::Committer;
 use crate::metrics::Metrics;
 use crate::pool::Pool;
-use crate::realm::{Freshness, Realm, Realms, State, validate_name};
-use crate::watch::Watchers;
-use crate::writer::Writer;
+use crate::realm::{Freshness, Realm, Realms, State, realm_name};
+use crate::watchers::Watchers;
 use crate::{DecisionLog, Scope};
 
 /// How long a call waits for this server to catch up with its source.
@@ -38,7 +38,7 @@ pub(crate) struct App {
 }
 
 pub(crate) enum Role {
-    Writer(Writer),
+    Committer(Committer),
     Follower { upstream: String, list_realms_now: Arc<Notify> },
 }
 
@@ -57,19 +57,10 @@ impl std::ops::Deref for View {
     }
 }
 
-pub(crate) fn realm_name(given: &str) -> Result<&str, Status> {
-    if given.is_empty() {
-        return Ok(DEFAULT_REALM);
-    }
-    validate_name("a realm's name", given)
-        .map(|()| given)
-        .map_err(|error| Status::invalid_argument(format!("realm: {error}")))
-}
-
 impl App {
-    pub(crate) fn writer(&self) -> Result<&Writer, Status> {
+    pub(crate) fn committer(&self) -> Result<&Committer, Status> {
         match &self.role {
-            Role::Writer(writer) => Ok(writer),
+            Role::Committer(committer) => Ok(committer),
             Role::Follower { upstream, .. } => Err(Reason::Follower.status(
                 Code::FailedPrecondition,
                 format!("this server is a follower, without writes or history; ask {upstream}"),
@@ -152,7 +143,7 @@ impl App {
 
     fn ask_source(&self) {
         match &self.role {
-            Role::Writer(writer) => writer.catch_up_soon(),
+            Role::Committer(committer) => committer.catch_up_soon(),
             Role::Follower { list_realms_now, .. } => list_realms_now.notify_one(),
         }
     }

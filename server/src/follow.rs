@@ -98,6 +98,7 @@ fn publish(app: &App, name: &str, update: &Update) {
             tag: state.tag,
             parent_tag: realm.state.load().tag,
             feature_level: state.policy.feature_level(),
+            digest: Some(state.policy.digest()),
             ..Header::default()
         };
         realm.publish(

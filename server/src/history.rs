@@ -6,7 +6,7 @@ use tonic::Status;
 
 use crate::app::{App, View};
 use crate::realm::{Realm, State};
-use crate::store::{Entry, Header, Store, decode_changes};
+use crate::store::{Entry, Header, Store, decode_changes, replay};
 
 impl App {
     /// The realm's policy at a revision in its history; `None` is the view's own.
@@ -14,7 +14,7 @@ impl App {
         let Some(revision) = revision.filter(|revision| *revision != view.revision()) else {
             return Ok(Policy::clone(view));
         };
-        let (store, view) = (self.writer()?.store.clone(), view.clone());
+        let (store, view) = (self.committer()?.store.clone(), view.clone());
         self.slowly(move || {
             rewind(&*store, &view.realm, &view.state, revision)?
                 .policy()
@@ -34,7 +34,7 @@ impl App {
         effort: Effort,
     ) -> Result<Diff, Status> {
         let [from, to] = [from, to].map(|revision| revision.unwrap_or(view.revision()));
-        let (store, view) = (self.writer()?.store.clone(), view.clone());
+        let (store, view) = (self.committer()?.store.clone(), view.clone());
         self.slowly(move || {
             let [from, to] = [from, to].map(|revision| rewind(&*store, &view.realm, &view.state, revision));
             let (from, to) = (from?, to?);
@@ -71,13 +71,13 @@ pub(crate) fn rewind(
         }
         entries.extend(more);
     }
-    let (mut position, mut undo) = (state.position(), Vec::new());
+    let (mut position, mut digest, mut undo) = (state.position(), None, Vec::new());
     for entry in entries.into_iter().rev() {
         if entry.header.position() != position {
             return Err(out_of_reach());
         }
-        position = entry.header.parent();
-        undo.push(entry.undo);
+        (position, digest) = (entry.header.parent(), entry.header.parent_digest);
+        undo.push(entry.into_undo(store)?);
     }
     let mut failure = None;
     let changes = undo
@@ -85,7 +85,9 @@ pub(crate) fn rewind(
         .flat_map(decode_changes::<Change>)
         .map_while(|change| change.map_err(|error| failure = Some(error)).ok());
     let written = state.policy.roll_back(changes);
-    failure.map_or_else(|| written.map_err(to_status), |error| Err(error.into()))
+    let written = failure.map_or_else(|| written.map_err(to_status), |error| Err(error.into()))?;
+    replay::require_digest(written.policy().digest(), digest, revision)?;
+    Ok(written)
 }
 
 /// Newest first. A token is the last revision listed.

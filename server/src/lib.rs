@@ -1,8 +1,8 @@
 //! The gacl server, as a library. The `gacl` binary is a thin layer over it, and is the stable way to run it.
 //!
-//! A write travels one way: the engine validates it and yields changes, the store commits them,
-//! the realm publishes the new policy, and Watch streams the same changes. Checks and reads are
-//! answered from memory.
+//! A write travels one way: a front end (`grpc`, `http`) hands it to `intake`, where the engine turns it
+//! into changes; the `committer` makes those durable in the `store` and publishes the `realm`; and
+//! Watch streams the same changes. Checks and reads are answered from memory.
 //!
 //! ```no_run
 //! use gacl_server::{Config, Server, Source};
@@ -16,11 +16,14 @@
 
 mod app;
 mod auth;
+mod backup;
+mod committer;
 mod config;
 mod follow;
 mod grpc;
 mod history;
 mod http;
+mod intake;
 mod listener;
 mod manage;
 mod metrics;
@@ -29,13 +32,13 @@ mod realm;
 mod server;
 mod store;
 mod tls;
-mod watch;
-mod write;
-mod writer;
+mod verify;
+mod watchers;
 
 pub use auth::{Scope, TokenEntry};
 pub use config::{Config, DecisionLog, Source, Tls};
 pub use server::{Server, StartError};
+pub use verify::{SoundRealm, Verification};
 
 /// A panic elsewhere must not take the server's shared state down with it.
 fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {

@@ -3,9 +3,9 @@
 use tonic::Status;
 
 use crate::Scope;
-use crate::app::{App, realm_name};
+use crate::app::App;
 use crate::auth::Caller;
-use crate::writer::Batching;
+use crate::realm::realm_name;
 
 impl App {
     pub(crate) async fn create_realm(
@@ -15,7 +15,7 @@ impl App {
         if_missing: bool,
     ) -> Result<bool, Status> {
         let name = administered(caller, name)?;
-        self.writer()?.submit(Batching::Alone, move |pending| pending.create_realm(&name, if_missing)).await
+        self.committer()?.submit(None, move |pending| pending.create_realm(&name, if_missing)).await
     }
 
     pub(crate) async fn rename_realm(
@@ -25,7 +25,7 @@ impl App {
         new_name: &str,
     ) -> Result<(), Status> {
         let (name, new_name) = (administered(caller, name)?, administered(caller, new_name)?);
-        self.writer()?.submit(Batching::Alone, move |pending| pending.rename_realm(&name, &new_name)).await
+        self.committer()?.submit(None, move |pending| pending.rename_realm(&name, &new_name)).await
     }
 
     pub(crate) async fn delete_realm(
@@ -35,7 +35,7 @@ impl App {
         cascade: bool,
     ) -> Result<(), Status> {
         let (name, deleted) = (administered(caller, name)?, name);
-        self.writer()?.submit(Batching::Alone, move |pending| pending.delete_realm(&name, cascade)).await?;
+        self.committer()?.submit(None, move |pending| pending.delete_realm(&name, cascade)).await?;
         // Its history is gone, so the log is the only record.
         tracing::info!(caller = caller.name(), realm = deleted, "deleted a realm");
         Ok(())

@@ -9,25 +9,26 @@ use tokio::sync::{Notify, Semaphore};
 use tokio::task::JoinSet;
 use tonic::{Code, Status};
 
-use crate::app::{App, Role, realm_name};
+use crate::app::{App, Role};
 use crate::auth::{Caller, Tokens};
+use crate::committer::{Committer, Context};
+use crate::intake::{Edit, Write};
 use crate::listener::Bound;
 use crate::metrics::Metrics;
 use crate::pool::Pool;
+use crate::realm::realm_name;
 use crate::realm::{Freshness, Realms, Retention};
-use crate::store::{Postgres, Sled, Store};
-use crate::write::{Edit, Write};
-use crate::writer::{Context, Writer};
+use crate::store::{Postgres, Sled, Store, StoreError};
 use crate::{Config, Source, follow, grpc, http, tls};
 
-/// How long requests under way get to finish, and then the writer.
+/// How long requests under way get to finish, and then the committer.
 const GRACE: Duration = Duration::from_secs(1);
 const MOST_SLOW_READS: usize = 1024;
 
 /// Why a server could not start.
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
-pub struct StartError(String);
+pub struct StartError(pub(crate) String);
 
 /// A running server. Dropping it stops it without waiting.
 pub struct Server {
@@ -111,8 +112,8 @@ impl Server {
         let _ =
             tokio::time::timeout(GRACE, async { while self.listeners.join_next().await.is_some() {} }).await;
         self.listeners.shutdown().await;
-        if let Role::Writer(writer) = &self.app.role {
-            writer.stop(GRACE).await;
+        if let Role::Committer(committer) = &self.app.role {
+            committer.stop(GRACE).await;
         }
     }
 }
@@ -120,8 +121,8 @@ impl Server {
 impl Drop for Server {
     fn drop(&mut self) {
         self.app.stopping.cancel();
-        if let Role::Writer(writer) = &self.app.role {
-            writer.store.close();
+        if let Role::Committer(committer) = &self.app.role {
+            committer.abandon();
         }
     }
 }
@@ -142,33 +143,34 @@ async fn open(config: &Config, background: &mut JoinSet<()>) -> Result<App, Stri
         let (source, runtime, notified) =
             (config.source.clone(), tokio::runtime::Handle::current(), changed.clone());
         let (realms, freshness, metrics) = (realms.clone(), freshness.clone(), metrics.clone());
-        let start = move || {
-            let (store, place) = match source {
-                Source::Postgres(url) => (
-                    Postgres::open(&url, runtime, notified).map(|store| Arc::new(store) as Arc<dyn Store>),
-                    "the database".to_owned(),
-                ),
-                Source::Folder(path) => (
-                    Sled::open(&path).map(|store| Arc::new(store) as _),
-                    format!("the data folder {}", path.display()),
-                ),
-                Source::Upstream(_) => return Err("a follower has no store".to_owned()),
-            };
-            let writer = store.and_then(|store| {
-                Writer::start(Context {
-                    store,
-                    realms,
-                    freshness,
-                    retention,
-                    metrics,
-                    tombstones: Default::default(),
-                })
-            });
-            writer.map_err(|error| format!("cannot open {place}: {error}"))
+        let (place, argument) = match &source {
+            Source::Folder(path) => {
+                (format!("the data folder {}", path.display()), path.display().to_string())
+            }
+            _ => ("the database".to_owned(), "URL".to_owned()),
         };
-        let writer = tokio::task::spawn_blocking(start).await.map_err(|error| error.to_string())??;
-        background.spawn(writer.clone().catch_up_on(changed));
-        Role::Writer(writer)
+        let start = move || {
+            let store: Arc<dyn Store> = match source {
+                Source::Postgres(url) => Arc::new(Postgres::open(&url, runtime, notified)?),
+                Source::Folder(path) => Arc::new(Sled::open(&path)?),
+                Source::Upstream(_) => {
+                    return Err(StoreError::Unavailable("a follower has no store".to_owned()));
+                }
+            };
+            Committer::start(Context { store, realms, freshness, retention, metrics })
+        };
+        // sled panics on some damage.
+        let started = tokio::task::spawn_blocking(start)
+            .await
+            .unwrap_or_else(|_| Err(StoreError::damaged("sled cannot read its files")));
+        let committer = started.map_err(|error| match error {
+            StoreError::Damaged(_) => format!(
+                "cannot open {place}: {error}\nput back a whole copy, or restore a backup into a new store; `gacl verify {argument} --salvage FILE` makes a backup of what is still sound"
+            ),
+            _ => format!("cannot open {place}: {error}"),
+        })?;
+        background.spawn(committer.clone().catch_up_on(changed));
+        Role::Committer(committer)
     };
     Ok(App {
         role,
@@ -202,7 +204,7 @@ async fn bind(config: &Config, address: &str, protocol: &str) -> Result<Bound, S
 }
 
 async fn prepare_realms(app: &App, seed: Option<(String, Document)>) -> Result<(), Status> {
-    if app.writer().is_ok() {
+    if app.committer().is_ok() {
         create_if_missing(app, DEFAULT_REALM).await?;
     }
     let Some((realm, document)) = seed else { return Ok(()) };

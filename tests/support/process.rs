@@ -68,6 +68,10 @@ pub fn offline(line: &str, input: impl AsRef<[u8]>) -> Ran {
     finish(isolated(BINARY).env("GACL_SERVER", "unix:/nonexistent").args(words(line)), input.as_ref())
 }
 
+pub fn copy_folder(from: &Path, to: &Path) {
+    assert!(Command::new("cp").arg("-R").args([from, to]).status().unwrap().success());
+}
+
 /// A child that is killed when dropped.
 pub struct Running(pub Child);
 
@@ -87,6 +91,7 @@ impl Drop for Running {
 /// `gacl serve`, in a folder of its own and on a Unix socket that outlives restarts.
 pub struct Server {
     pub folder: TempDir,
+    pub binary: String,
     pub options: String,
     /// A program and arguments to run the server under.
     pub wrapper: Vec<String>,
@@ -111,6 +116,7 @@ impl Server {
         let url = format!("unix:{}", folder.path().join("grpc").display());
         Self {
             folder,
+            binary: BINARY.to_owned(),
             options: options.to_owned(),
             wrapper: Vec::new(),
             url,
@@ -121,18 +127,24 @@ impl Server {
 
     /// Returns once it serves.
     pub fn resume(&mut self) {
+        self.try_resume().unwrap_or_else(|_| panic!("{}", self.log()));
+    }
+
+    /// The error is its exit code.
+    pub fn try_resume(&mut self) -> Result<(), i32> {
         let program: Vec<&str> =
-            self.wrapper.iter().map(String::as_str).chain([BINARY, "serve", "--json"]).collect();
+            self.wrapper.iter().map(String::as_str).chain([&self.binary, "serve", "--json"]).collect();
         let mut command = isolated(program[0]);
         command.args(&program[1..]).args(words(&self.options)).current_dir(self.folder.path());
         command.env("GACL_LISTEN", &self.url).env("GACL_HTTP", "127.0.0.1:0");
         let log = File::options().create(true).append(true).open(self.path("log")).unwrap();
         let mut child = command.stdout(Stdio::piped()).stderr(log).spawn().unwrap();
         let announced = BufReader::new(child.stdout.take().unwrap()).lines().next();
+        let Some(announced) = announced else { return Err(child.wait().unwrap().code().unwrap_or(-1)) };
         self.process = Some(Running(child));
-        let announced: serde_json::Value =
-            serde_json::from_str(&announced.unwrap_or_else(|| panic!("{}", self.log())).unwrap()).unwrap();
+        let announced: serde_json::Value = serde_json::from_str(&announced.unwrap()).unwrap();
         [self.url, self.http] = ["grpc", "http"].map(|key| announced[key].as_str().unwrap().to_owned());
+        Ok(())
     }
 
     pub fn kill(&mut self) {
@@ -148,7 +160,7 @@ impl Server {
     }
 
     pub fn command(&self, line: &str) -> Command {
-        let mut command = isolated(BINARY);
+        let mut command = isolated(&self.binary);
         command.env("GACL_SERVER", &self.url).args(words(line)).current_dir(self.folder.path());
         command
     }

@@ -1,5 +1,4 @@
 use std::path::PathBuf;
-use std::time::{Duration, Instant};
 
 use clap::Args;
 use gacl_client::Error;
@@ -7,9 +6,8 @@ use gacl_client::Error;
 use super::written;
 use crate::options::{Global, Writing};
 use crate::output::Outcome;
+use crate::progress::Step;
 use crate::source::{in_file, read_policy_file};
-
-const PROGRESS_INTERVAL: Duration = Duration::from_secs(2);
 
 #[derive(Args)]
 pub struct Apply {
@@ -32,14 +30,14 @@ pub struct Apply {
 impl Apply {
     pub async fn run(self, global: &Global) -> Outcome {
         let admin = global.admin()?;
-        let reading = progress(format!("reading {}", self.path.display()));
+        let reading = Step::start("reading");
         let file = read_policy_file(&self.path)?;
-        reading.abort();
+        drop(reading);
         let is_new_realm = self.create_realm && admin.create_realm(&global.realm, true).await?;
         let document = file.to_document().prune(self.prune).allow_wipe(self.allow_wipe);
-        let applying = progress(format!("applying {} records", document.records.len()));
+        let applying = Step::start("applying");
         let applied = admin.apply(document, self.writing.options()).await;
-        applying.abort();
+        drop(applying);
         if is_new_realm && matches!(applied, Err(Error::Rejected(_))) {
             // Without cascade, so that it stays if someone else has written to it.
             let _ = admin.delete_realm(&global.realm, false).await;
@@ -55,15 +53,4 @@ impl Apply {
             Err(error) => Err(error.into()),
         }
     }
-}
-
-/// Silent unless the step takes long.
-fn progress(step: String) -> tokio::task::JoinHandle<()> {
-    let since = Instant::now();
-    tokio::spawn(async move {
-        loop {
-            tokio::time::sleep(PROGRESS_INTERVAL).await;
-            note!("{step}… {:.0?}", since.elapsed());
-        }
-    })
 }

@@ -4,6 +4,7 @@ use clap::Args;
 
 use crate::options::Global;
 use crate::output::{self, DONE, Outcome};
+use crate::progress::Step;
 
 #[derive(Args)]
 pub struct Backup {
@@ -14,7 +15,10 @@ pub struct Backup {
 
 impl Backup {
     pub async fn run(self, global: &Global) -> Outcome {
-        show(global, "saved", &of_every_realm(global)?.backup(&self.path).await?)
+        let step = Step::start("saving");
+        let realms = of_every_realm(global)?.backup(&self.path).await?;
+        drop(step);
+        show(global, "saved", &realms)
     }
 }
 
@@ -30,7 +34,10 @@ pub struct Restore {
 
 impl Restore {
     pub async fn run(self, global: &Global) -> Outcome {
-        show(global, "restored", &of_every_realm(global)?.restore(&self.path, self.replace).await?)
+        let step = Step::start("restoring");
+        let realms = of_every_realm(global)?.restore(&self.path, self.replace).await?;
+        drop(step);
+        show(global, "restored", &realms)
     }
 }
 

@@ -3,6 +3,7 @@ use gacl_engine::Policy;
 
 use crate::options::Global;
 use crate::output::{self, DONE, Outcome};
+use crate::progress::Step;
 use crate::source::Source;
 
 #[derive(Args)]
@@ -14,15 +15,20 @@ pub struct Export {
 
 impl Export {
     pub async fn run(self, global: &Global) -> Outcome {
+        let step = Step::start("exporting");
         let policy = match self.revision {
             Some(revision) => global.admin()?.export(Some(revision)).await?,
             None => Source::open(global, 0)?.policy().await?,
         };
+        drop(step);
         print(global, &policy)
     }
 }
 
 pub fn print(global: &Global, policy: &Policy) -> Outcome {
-    output::raw(&if global.json { policy.to_json() } else { policy.to_yaml() })?;
+    let step = Step::start("writing");
+    let text = if global.json { policy.to_json() } else { policy.to_yaml() };
+    drop(step);
+    output::raw(&text)?;
     DONE
 }

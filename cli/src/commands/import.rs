@@ -1,6 +1,4 @@
-use std::io::{self, Read};
 use std::path::PathBuf;
-use std::time::{Duration, Instant};
 
 use anyhow::anyhow;
 use clap::Subcommand;
@@ -10,6 +8,7 @@ use super::export;
 use crate::import::{casbin, phpgacl};
 use crate::options::{self, Global};
 use crate::output::{Outcome, count};
+use crate::progress::{self, Step};
 
 #[derive(Subcommand)]
 pub enum Import {
@@ -32,10 +31,11 @@ pub enum Import {
 
 impl Import {
     pub fn run(self, global: &Global) -> Outcome {
-        let mut report = |text: String| note!("{text}");
+        let mut report = |text: String| progress::around(|| note!("{text}"));
+        let step = Step::start("importing");
         let (path, imported) = match self {
             Self::Phpgacl { dump, prefix } => {
-                let input = Progress { input: options::open(&dump)?, bytes: 0, shown_at: Instant::now() };
+                let input = step.reading(options::open(&dump)?);
                 (dump, phpgacl::import(input, prefix.as_deref(), &mut report))
             }
             Self::Casbin { policy } => {
@@ -43,6 +43,7 @@ impl Import {
                 (policy, imported)
             }
         };
+        drop(step);
         let policy = imported.map_err(|error| {
             anyhow!(error.lines().map(|line| format!("{}: {line}\n", path.display())).collect::<String>())
         })?;
@@ -50,23 +51,5 @@ impl Import {
             .map(|kind| count(policy.count(kind), &kind.to_string()));
         note!("imported {}, groups included", sizes.join(", "));
         export::print(global, &policy)
-    }
-}
-
-struct Progress<R> {
-    input: R,
-    bytes: usize,
-    shown_at: Instant,
-}
-
-impl<R: Read> Read for Progress<R> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let len = self.input.read(buffer)?;
-        self.bytes += len;
-        if self.shown_at.elapsed() > Duration::from_secs(2) {
-            self.shown_at = Instant::now();
-            note!("read {} MB…", self.bytes / 1_000_000);
-        }
-        Ok(len)
     }
 }

@@ -23,6 +23,7 @@ mod settings;
 mod test;
 mod token;
 mod tree;
+mod verify;
 mod watch;
 mod written;
 
@@ -108,6 +109,8 @@ pub enum Command {
     Backup(backup::Backup),
     /// Put back the realms of a backup
     Restore(backup::Restore),
+    /// Check a data folder, a database or a backup for damage
+    Verify(verify::Verify),
     /// Print a completion script for a shell
     Completions { shell: clap_complete::Shell },
 }
@@ -119,6 +122,7 @@ impl Command {
         }
         match self {
             Self::Serve(command) => command.run(global).await,
+            Self::Verify(command) => command.run(global).await,
             Self::Check(command) => command.run(global).await,
             Self::Explain(command) => command.run(global).await,
             Self::Who(command) => command.run(global).await,

@@ -18,6 +18,7 @@ mod browser;
 mod casbin;
 mod check;
 mod console;
+mod damage;
 mod database;
 mod phpgacl;
 mod serve;

@@ -16,8 +16,10 @@ mod support {
     pub mod waiting;
 }
 
+mod checkpoints;
 mod cluster;
 mod history;
+mod migration;
 mod traffic;
 mod validator;
 

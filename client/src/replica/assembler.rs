@@ -51,6 +51,8 @@ impl<'a> Assembler<'a> {
                 partial
             }
             (None, WatchEvent::Heartbeat, 0) if held == Some(position) => {
+                Error::require_digest(self.shared.current.load().policy.digest(), message.digest)
+                    .inspect_err(|_| self.shared.disown())?;
                 self.shared.confirm(fresh_at);
                 return Ok(fresh_at.is_some());
             }
@@ -76,15 +78,16 @@ impl<'a> Assembler<'a> {
                 )));
             }
         };
-        for change in message.changes {
-            let change: Change = receive(change)?;
-            partial.changes.iter_mut().for_each(|changes| changes.push(change.clone()));
-            partial.draft.apply(change).map_err(Error::bad_reply)?;
-        }
+        let mut changes: Vec<Change> = receive(message.changes)?;
+        partial.draft.apply_all(&changes).map_err(Error::bad_reply)?;
+        partial.changes.iter_mut().for_each(|all| all.append(&mut changes));
         if !message.is_last {
             self.partial = Some(Partial { next_part: partial.next_part + 1, ..partial });
             return Ok(false);
         }
+        // After an update, the fault may as well lie in the policy that it was applied to.
+        let disown = |_: &Error| (event == WatchEvent::Update).then(|| self.shared.disown()).unwrap_or(());
+        Error::require_digest(partial.draft.digest(), message.digest).inspect_err(disown)?;
         let policy = partial.draft.finish(position.revision).map_err(Error::bad_reply)?;
         self.shared.publish(policy, position.tag, partial.changes, fresh_at);
         Ok(fresh_at.is_some())
@@ -112,6 +115,7 @@ mod tests {
             is_last,
             sent_at_millis: 0,
             staleness_millis: Some(0),
+            digest: None,
         }
     }
 
@@ -147,6 +151,23 @@ mod tests {
             assert!(Assembler::new(&shared).accept(message(event, revision, part, true)).is_err());
         }
         assert_eq!(subjects(&shared), 1);
+    }
+
+    #[test]
+    fn what_does_not_match_its_digest_is_never_answered_from() {
+        for (event, revision, stays_usable) in [
+            (WatchEvent::Snapshot, 6, true),
+            (WatchEvent::Update, 6, false),
+            (WatchEvent::Heartbeat, 5, false),
+        ] {
+            let shared = synced();
+            let wrong = WatchResponse { digest: Some(1), ..message(event, revision, 0, true) };
+            assert!(matches!(Assembler::new(&shared).accept(wrong), Err(Error::Server(_))));
+            assert_eq!(
+                (shared.current.load().policy.revision(), shared.require_usable().is_ok()),
+                (5, stays_usable)
+            );
+        }
     }
 
     #[test]

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use gacl_engine::{Change, Policy, Record};
-use gacl_proto::{FEATURE_LEVEL, FromProto, IntoProto, in_parts, v1};
+use gacl_proto::{FEATURE_LEVEL, FromProto, backup_parts};
 use tokio::task::spawn_blocking;
 
 use super::clock;
@@ -47,17 +47,20 @@ pub(super) async fn load(path: &Path, realm: &str, shared: &Shared) {
 fn decode(bytes: &[u8], realm: &str) -> Result<(Policy, u64, Duration), String> {
     let (head, rest) = bytes.split_at_checked(STAMP_BYTES).ok_or("it is cut off")?;
     let [tag, fresh_at] = [0, 8].map(|at| head[at..].first_chunk().copied().map_or(0, u64::from_le_bytes));
-    let (mut draft, mut revision) = (Policy::default().draft(), 0);
+    let (mut draft, mut revision, mut digest) = (Policy::default().draft(), 0, None);
     for part in framed::read(rest, FIRST_LINE)? {
         let part = part?;
         if head != stamp(part.tag, fresh_at) || part.realm != realm || part.feature_level > FEATURE_LEVEL {
             return Err("it is damaged, of another realm, or of a newer version".to_owned());
         }
-        revision = part.revision;
-        let mut records = part.records.into_iter();
-        records
-            .try_for_each(|record| draft.apply(Change::Put(Record::from_proto(record)?)))
+        (revision, digest) = (part.revision, part.digest);
+        let puts =
+            Vec::<Record>::from_proto(part.records).map(|records| records.into_iter().map(Change::Put));
+        puts.and_then(|puts| draft.apply_all(&puts.collect::<Vec<_>>()))
             .map_err(|error| error.to_string())?;
+    }
+    if digest.is_some_and(|digest| digest != draft.digest()) {
+        return Err("it does not match its digest".to_owned());
     }
     let age =
         wall_millis().checked_sub(fresh_at).ok_or("it is dated in the future, so its age is unknown")?;
@@ -96,22 +99,13 @@ fn save(path: &Path, realm: &str, shared: &Shared, may_restamp: bool) -> io::Res
     }
     let fresh_at = wall_millis().saturating_sub(shared.staleness().as_millis() as u64 + 1);
     let current = shared.current.load_full();
-    let (tag, revision) = (current.tag.unwrap_or_default(), current.policy.revision());
+    let tag = current.tag.unwrap_or_default();
     let stamp = stamp(tag, fresh_at);
     if may_restamp && restamp(path, &stamp).unwrap_or(false) {
         return Ok(());
     }
     let mut file = FramedWriter::create(path, &stamp, FIRST_LINE)?;
-    for (records, is_last) in in_parts(current.policy.records().map(IntoProto::into_proto)) {
-        file.push(&v1::BackupPart {
-            realm: realm.to_owned(),
-            revision,
-            tag,
-            records,
-            feature_level: current.policy.feature_level(),
-            is_last,
-        })?;
-    }
+    backup_parts(realm, &current.policy, tag, true).try_for_each(|part| file.push(&part))?;
     file.finish()
 }
 

@@ -178,6 +178,14 @@ impl Shared {
         self.progress.notify_waiters();
     }
 
+    /// The policy at hand may be wrong, so nothing is answered until a server vouches for one again.
+    pub(super) fn disown(&self) {
+        let mut health = self.health();
+        health.distrusted_at = clock::now();
+        self.usable_until.store(NEVER, Ordering::Release);
+        self.announce(&mut health, None);
+    }
+
     pub(super) fn is_distrusted(&self) -> bool {
         self.usable_until.load(Ordering::Acquire) == NEVER
     }

@@ -53,7 +53,7 @@ impl Policy {
             searches[at] = Some(sides[at % 2].search(party.name));
         }
         for (at, party) in asked.iter_mut().enumerate() {
-            party.node = searches[at].and_then(|search| sides[at % 2].guess(search, party.name));
+            party.node = searches[at].and_then(|search| sides[at % 2].guess(search, party.name.len()));
         }
         for (at, party) in asked.iter_mut().enumerate() {
             party.node = sides[at % 2].confirm(party.node, party.name);

@@ -40,6 +40,11 @@ impl Rules {
         self.by_id.find(self.by_id.search(id.as_bytes()), |other| self[other].id == id)
     }
 
+    /// Starts the first load of `find`.
+    pub(crate) fn prefetch(&self, id: &str) {
+        self.by_id.search(id.as_bytes());
+    }
+
     pub(crate) fn len(&self) -> usize {
         self.by_id.len()
     }

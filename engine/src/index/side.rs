@@ -90,11 +90,11 @@ impl Side {
     }
 
     #[inline(always)]
-    pub(crate) fn guess(&self, search: Search<'_>, name: &str) -> Option<Node<'_>> {
+    pub(crate) fn guess(&self, search: Search<'_>, name_len: usize) -> Option<Node<'_>> {
         let entry = search.guess()?;
         let node = self.node(entry.id);
         node.prefetch();
-        node.prefetch_name(name.len());
+        node.prefetch_name(name_len);
         self.node(entry.hint).prefetch();
         Some(node)
     }

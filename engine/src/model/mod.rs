@@ -2,6 +2,7 @@
 
 pub(crate) mod attributes;
 pub(crate) mod check;
+mod digest;
 pub(crate) mod entity;
 pub(crate) mod history;
 pub(crate) mod kind;

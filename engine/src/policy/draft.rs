@@ -14,13 +14,14 @@ use crate::{Change, Error, Key, Kind, Policy, Record, Section, Settings, Strateg
 pub struct Draft {
     pub(crate) policy: Policy,
     conditions: Conditions,
+    buffer: Vec<u8>,
 }
 
 impl Policy {
     /// Starts the next revision. This policy stays as it is.
     #[doc(hidden)]
     pub fn draft(&self) -> Draft {
-        Draft { policy: self.clone(), conditions: Conditions::default() }
+        Draft { policy: self.clone(), conditions: Conditions::default(), buffer: Vec::new() }
     }
 }
 
@@ -33,8 +34,57 @@ impl Draft {
         }
     }
 
+    /// As `apply` for each, and faster: the names of several are looked for at once.
+    pub fn apply_all(&mut self, changes: &[Change]) -> Result<(), Error> {
+        for some in changes.chunks(16) {
+            if changes.len() > 1 {
+                self.prefetch(some);
+            }
+            some.iter().try_for_each(|change| match change {
+                Change::Put(record) => self.put(record).map(drop),
+                Change::Delete(key) => self.delete(key),
+            })?;
+        }
+        Ok(())
+    }
+
+    fn prefetch(&self, changes: &[Change]) {
+        let (sides, mut searches) = (&self.policy.sides, Vec::with_capacity(64));
+        let mut search = |kind: Kind, names: &[crate::Name]| {
+            searches.extend(names.iter().take(8).map(|name| (kind, name.len(), sides[kind].search(name))));
+        };
+        for change in changes {
+            match change {
+                Change::Put(Record::Entity(entity)) => {
+                    search(entity.kind, std::slice::from_ref(&entity.name));
+                    search(entity.kind, &entity.groups);
+                }
+                Change::Put(Record::Rule(rule)) => {
+                    self.policy.rules.prefetch(&rule.id);
+                    search(Kind::Subject, &rule.subjects);
+                    search(Kind::Resource, &rule.resources);
+                }
+                _ => {}
+            }
+        }
+        searches.into_iter().for_each(|(kind, len, search)| _ = sides[kind].guess(search, len));
+    }
+
+    /// Of the changes so far, as [`Policy::digest`].
+    pub fn digest(&self) -> u64 {
+        self.policy.digest
+    }
+
+    /// Takes a record that is about to go out of the digest.
+    fn forget(&mut self, old: Option<Record>) {
+        self.policy.digest =
+            self.policy.digest.wrapping_sub(old.map_or(0, |old| old.digest(&mut self.buffer)));
+    }
+
     /// Returns the id of an entity or a rule.
     pub(crate) fn put(&mut self, record: &Record) -> Result<Id, Error> {
+        self.forget(self.policy.stored(&record.key()));
+        self.policy.digest = self.policy.digest.wrapping_add(record.digest(&mut self.buffer));
         match record {
             Record::Settings(settings) => self.policy.settings.clone_from(settings),
             Record::Section(section) => self.put_section(section.clone()),
@@ -51,6 +101,7 @@ impl Draft {
     }
 
     pub(crate) fn delete(&mut self, key: &Key) -> Result<(), Error> {
+        self.forget(self.policy.stored(key));
         match key {
             Key::Settings => self.policy.settings = Settings::default(),
             Key::Section(kind, name) => self.delete_section(*kind, name),

@@ -15,6 +15,7 @@ use crate::{Entity, Key, Kind, Name, Record, Rule, Section, Settings};
 #[derive(Clone, Default)]
 pub struct Policy {
     pub(crate) revision: u64,
+    pub(crate) digest: u64,
     pub(crate) settings: Settings,
     pub(crate) sides: Sides,
     pub(crate) rules: Arc<Rules>,
@@ -28,6 +29,12 @@ impl Policy {
     /// The revision that this policy is.
     pub fn revision(&self) -> u64 {
         self.revision
+    }
+
+    /// Equal for policies with the same records, on any machine and in any release. It shows damage,
+    /// and is no defence against forgery.
+    pub fn digest(&self) -> u64 {
+        self.digest
     }
 
     /// The realm's settings.

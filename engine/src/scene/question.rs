@@ -114,7 +114,8 @@ impl Policy {
         let (subjects, resources) = (&self.sides[Kind::Subject], &self.sides[Kind::Resource]);
         let (subject, resource) = (check.subject.unwrap_or_default(), check.resource.unwrap_or_default());
         let searches = (resources.search(resource), subjects.search(subject));
-        let guesses = (subjects.guess(searches.1, subject), resources.guess(searches.0, resource));
+        let guesses =
+            (subjects.guess(searches.1, subject.len()), resources.guess(searches.0, resource.len()));
         let action = self.named(Kind::Action, check.action);
         let subject = Party::named(subject, subjects.confirm(guesses.0, subject));
         let resource = Party::named(resource, resources.confirm(guesses.1, resource));

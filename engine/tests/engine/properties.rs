@@ -73,6 +73,10 @@ fn the_writer_and_a_replica_agree_with_the_naive_evaluator() {
         }
         replica = draft.finish(written.policy().revision()).unwrap();
         assert!(replica.records().eq(written.policy().records()));
+        let mut afresh = Policy::default().draft();
+        afresh.apply_all(&replica.records().map(Change::Put).collect::<Vec<_>>()).unwrap();
+        assert_eq!([replica.digest(), afresh.digest()], [written.policy().digest(); 2]);
+        assert_eq!(before.digest() == replica.digest(), written.change_count() == 0);
         for (kind, group) in [(Kind::Subject, edits.pick(&GROUPS)), (Kind::Resource, edits.pick(&GROUPS))] {
             let members =
                 replica.list_entities(&EntityQuery::new(kind).members_of(group)).unwrap_or_default();

@@ -9,7 +9,7 @@ use tonic::{Request, Response, Status, Streaming};
 use super::streams::Upload;
 use super::{Reply, Service, open, receive, receive_field};
 use crate::auth::Caller;
-use crate::write::{Edit, Write};
+use crate::intake::{Edit, Write};
 
 /// A write that its caller may make, while its content is read.
 struct Intake {

@@ -2,6 +2,7 @@
 
 mod admin;
 mod check;
+mod feed;
 mod read;
 mod realm;
 mod streams;
@@ -20,7 +21,7 @@ use tonic::{Request, Response, Status};
 use tonic_health::ServingStatus;
 use tonic_health::server::HealthReporter;
 
-pub(crate) use self::streams::{Outflow, Outlet, spawn_stream};
+use self::streams::{Outflow, spawn_stream};
 use crate::Scope;
 use crate::app::App;
 use crate::auth::Caller;

@@ -73,6 +73,7 @@ impl ReadService for Service {
                         records,
                         revision: policy.revision(),
                         feature_level: policy.feature_level(),
+                        digest: Some(policy.digest()),
                         is_last,
                     })
                     .await?;
@@ -129,7 +130,7 @@ impl ReadService for Service {
         request: Request<v1::ListRevisionsRequest>,
     ) -> Reply<v1::ListRevisionsResponse> {
         let (_, request, view) = reading!(self, request);
-        self.0.writer()?;
+        self.0.committer()?;
         Ok(Response::new(history::list(&view.realm, request.page_size, &request.page_token)?.into_proto()))
     }
 }

@@ -1,16 +1,15 @@
 //! `RealmService`.
 
-use gacl_engine::{Document, Policy, WriteOptions};
 use gacl_proto::v1::realm_service_server::RealmService;
-use gacl_proto::{FEATURE_LEVEL, IntoProto, in_parts, to_status, v1};
+use gacl_proto::{IntoProto, backup_parts, v1};
 use tonic::{Request, Response, Status, Streaming};
 
 use super::streams::Upload;
-use super::{Outflow, Reply, Service, open, receive_field, spawn_stream};
+use super::{Outflow, Reply, Service, open, spawn_stream};
 use crate::Scope;
-use crate::app::realm_name;
-use crate::realm::State;
-use crate::writer::Batching;
+use crate::backup::{gather, rebuild};
+use crate::committer::Restored;
+use crate::store::Checkpoint;
 
 #[tonic::async_trait]
 impl RealmService for Service {
@@ -67,20 +66,10 @@ impl RealmService for Service {
     async fn backup(&self, request: Request<v1::BackupRequest>) -> Reply<Self::BackupStream> {
         let (caller, _) = open(request)?;
         caller.require(Scope::Admin, "*")?;
-        let realms = self.0.writer()?.all_realms().await?;
+        let realms = self.0.committer()?.all_realms().await?;
         let parts = spawn_stream(&self.0, &caller, |outlet| async move {
             for (index, (realm, state)) in realms.iter().enumerate() {
-                let v1::Position { revision, tag } = state.position();
-                for (records, ends_realm) in in_parts(state.policy.records().map(IntoProto::into_proto)) {
-                    let is_last = ends_realm && index + 1 == realms.len();
-                    let part = v1::BackupPart {
-                        realm: realm.clone(),
-                        revision,
-                        tag,
-                        records,
-                        feature_level: state.policy.feature_level(),
-                        is_last,
-                    };
+                for part in backup_parts(realm, &state.policy, state.tag, index + 1 == realms.len()) {
                     outlet.send(v1::BackupResponse { part: Some(part) }).await?;
                 }
             }
@@ -92,7 +81,7 @@ impl RealmService for Service {
     async fn restore(&self, request: Request<Streaming<v1::RestoreRequest>>) -> Reply<v1::RestoreResponse> {
         let (caller, messages) = open(request)?;
         caller.require(Scope::Admin, "*")?;
-        let (writer, mut upload) = (self.0.writer()?, Upload::new(&caller, messages)?);
+        let (committer, mut upload) = (self.0.committer()?, Upload::new(&caller, messages)?);
         let (mut realms, mut replace): (Vec<v1::BackupPart>, _) = (Vec::new(), None);
         while !realms.last().is_some_and(|realm| realm.is_last) {
             let message = upload.next().await?;
@@ -103,60 +92,21 @@ impl RealmService for Service {
             )?;
         }
         let names = realms.iter().map(|realm| realm.realm.clone()).collect();
-        let states =
-            self.0.slowly(move || realms.into_iter().map(rebuild).collect::<Result<Vec<_>, _>>()).await?;
-        writer
-            .submit(Batching::Alone, move |pending| pending.restore_realms(states, replace == Some(true)))
+        let store = committer.pack_store();
+        let prepare = move |part: v1::BackupPart| {
+            let (name, state) = (part.realm.clone(), rebuild(part)?);
+            let checkpoint = store
+                .as_deref()
+                .map(|store| Checkpoint::write(store, &state.policy, state.tag, 0))
+                .transpose()?;
+            Ok(Restored { name, state, checkpoint })
+        };
+        let states = self
+            .0
+            .slowly(move || realms.into_iter().map(prepare).collect::<Result<Vec<_>, Status>>())
             .await?;
+        committer.submit(None, move |pending| pending.restore_realms(states, replace == Some(true))).await?;
         tracing::info!(caller = caller.name(), realms = ?names, "restored a backup");
         Ok(Response::new(v1::RestoreResponse { realms: names }))
     }
-}
-
-/// Joins each realm's parts into one.
-fn gather(realms: &mut Vec<v1::BackupPart>, mut part: v1::BackupPart) -> Result<(), Status> {
-    part.realm = realm_name(&part.realm)?.to_owned();
-    if part.feature_level > FEATURE_LEVEL {
-        return Err(Status::failed_precondition(format!(
-            "the backup needs feature level {}, and this server has {FEATURE_LEVEL}",
-            part.feature_level
-        )));
-    }
-    if let Some(last) = realms
-        .last_mut()
-        .filter(|last| (&last.realm, last.revision, last.tag) == (&part.realm, part.revision, part.tag))
-    {
-        last.records.append(&mut part.records);
-        last.is_last = part.is_last;
-    } else if realms.iter().any(|earlier| earlier.realm == part.realm) || part.revision > 1 << 62 {
-        return Err(Status::invalid_argument(format!(
-            "part: the realm {:?} comes twice, or has an impossible revision",
-            part.realm
-        )));
-    } else {
-        realms.push(part);
-    }
-    Ok(())
-}
-
-/// A backup comes from outside, so it is validated like any write before it is taken as it is.
-fn rebuild(realm: v1::BackupPart) -> Result<(String, State), Status> {
-    let mut document = Document::default();
-    document.records = receive_field("part.records", realm.records)?;
-    let (mut draft, mut newest) = (Policy::default().draft(), 0);
-    for record in &document.records {
-        if let gacl_engine::Record::Rule(rule) = record
-            && (rule.id.is_empty()
-                || rule.sequence > 1 << 62
-                || rule.sequence <= std::mem::replace(&mut newest, rule.sequence))
-        {
-            return Err(Status::invalid_argument("part.records: rules need ids, and must come oldest first"));
-        }
-        draft.apply(gacl_engine::Change::Put(record.clone())).map_err(to_status)?;
-    }
-    let policy = draft.finish(realm.revision).map_err(to_status)?;
-    if policy.apply(document, &WriteOptions::default()).map_err(to_status)?.change_count() > 0 {
-        return Err(Status::invalid_argument("part.records: these are not records as a backup has them"));
-    }
-    Ok((realm.realm, State { policy, tag: realm.tag }))
 }

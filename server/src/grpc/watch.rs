@@ -6,10 +6,11 @@ use gacl_engine::Timestamp;
 use gacl_proto::v1::{self, watch_service_server::WatchService};
 use tonic::{Request, Response};
 
+use super::feed::Feed;
 use super::{Outflow, Reply, Service, open, spawn_stream};
 use crate::Scope;
 use crate::listener::Peer;
-use crate::watch::{Feed, Watcher};
+use crate::watchers::Watcher;
 
 #[tonic::async_trait]
 impl WatchService for Service {

@@ -2,6 +2,7 @@
 
 mod authzen;
 mod console;
+mod metrics;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -16,9 +17,8 @@ use tonic::{Code, Status};
 
 use crate::app::App;
 use crate::auth::Caller;
+use crate::intake::fingerprint;
 use crate::listener::Listener;
-use crate::metrics;
-use crate::write::fingerprint;
 
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(120);
 

@@ -27,6 +27,7 @@ pub(crate) struct Recent {
     pub(crate) parent: Position,
     pub(crate) position: Position,
     pub(crate) feature_level: u32,
+    pub(crate) digest: Option<u64>,
     pub(crate) changes: Bytes,
 }
 
@@ -36,6 +37,7 @@ impl From<Entry> for Recent {
             parent: entry.header.parent(),
             position: entry.header.position(),
             feature_level: entry.header.feature_level.max(1),
+            digest: entry.header.digest,
             changes: entry.changes,
         }
     }
@@ -55,9 +57,12 @@ pub(crate) struct Journal {
 }
 
 impl Journal {
-    pub(crate) fn new(headers: Vec<Header>) -> Self {
+    /// The store holds more than the history while its checkpoint is older.
+    pub(crate) fn new(headers: Vec<Header>, current: Position, retention: Retention) -> Self {
         let mut journal = Self::default();
         headers.into_iter().for_each(|header| journal.append_header(header));
+        let is_whole = journal.headers.back().is_some_and(|last| last.position() == current);
+        journal.forget_before(if is_whole { journal.oldest_to_keep(&[], retention) } else { u64::MAX });
         journal
     }
 

@@ -8,8 +8,10 @@ use std::sync::{Arc, Mutex, MutexGuard};
 
 use arc_swap::ArcSwap;
 use gacl_engine::{Kind, Policy};
+use gacl_proto::DEFAULT_REALM;
 use gacl_proto::v1::Position;
-use tokio::sync::watch;
+use tokio::sync::{RwLock, watch};
+use tonic::Status;
 
 pub(crate) use self::freshness::Freshness;
 pub(crate) use self::journal::{Journal, Recent, Retention};
@@ -36,6 +38,8 @@ pub(crate) struct Realm {
     /// Changes only while `journal` is locked.
     pub(crate) state: ArcSwap<State>,
     journal: Mutex<Journal>,
+    /// Shared by small writes, and held alone by one that is prepared away from the committer.
+    pub(crate) turn: Arc<RwLock<()>>,
     /// Whether it is closed. Receivers are woken by each publication too.
     closed: watch::Sender<bool>,
 }
@@ -65,6 +69,7 @@ impl Realm {
             freshness,
             state: ArcSwap::new(state),
             journal: Mutex::new(journal),
+            turn: Arc::default(),
             closed: watch::Sender::new(false),
         })
     }
@@ -157,4 +162,13 @@ pub(crate) fn validate_name(what: &str, name: &str) -> Result<(), String> {
             "{what} has up to 64 letters, digits, `-`, `_` and `.`, and starts with a letter or digit"
         ))
     }
+}
+
+pub(crate) fn realm_name(given: &str) -> Result<&str, Status> {
+    if given.is_empty() {
+        return Ok(DEFAULT_REALM);
+    }
+    validate_name("a realm's name", given)
+        .map(|()| given)
+        .map_err(|error| Status::invalid_argument(format!("realm: {error}")))
 }

@@ -1,19 +1,20 @@
-//! What is stored: journal entries and records. Changes are kept as `gacl.v1.Change` messages, whose
+//! The journal's entries. Changes are kept as `gacl.v1.Change` messages, whose
 //! encoding the API already promises to keep.
 
-use gacl_engine::{Change, Key, Kind};
+use gacl_engine::Change;
 use gacl_proto::{FromProto, IntoProto, v1};
 use prost::Message;
 use prost::bytes::Bytes;
 
-use super::StoreError;
+use super::pack::{CHUNK_BYTES, Pack};
+use super::{Store, StoreError};
 
 /// One revision in the journal.
 #[derive(Clone, PartialEq, prost::Message)]
 pub(crate) struct Entry {
     #[prost(message, required, tag = "1")]
     pub(crate) header: Header,
-    /// Length-delimited changes, from the revision before to this one.
+    /// Length-delimited changes, from the revision before to this one. As stored, they may be in a pack.
     #[prost(bytes = "bytes", tag = "2")]
     pub(crate) changes: Bytes,
     /// The same, back again.
@@ -51,6 +52,18 @@ pub(crate) struct Header {
     /// Of the policy that it leads to; 0 means 1.
     #[prost(uint32, tag = "12")]
     pub(crate) feature_level: u32,
+    /// Of that policy, and of the one before. Format 1 has neither these nor what follows.
+    #[prost(fixed64, optional, tag = "13")]
+    pub(crate) digest: Option<u64>,
+    #[prost(fixed64, optional, tag = "14")]
+    pub(crate) parent_digest: Option<u64>,
+    #[prost(message, optional, boxed, tag = "15")]
+    pub(crate) changes_pack: Option<Box<Pack>>,
+    #[prost(message, optional, boxed, tag = "16")]
+    pub(crate) undo_pack: Option<Box<Pack>>,
+    /// Of the entry as stored, without this field.
+    #[prost(fixed64, optional, tag = "17")]
+    pub(crate) checksum: Option<u64>,
 }
 
 impl Header {
@@ -61,10 +74,78 @@ impl Header {
     pub(crate) fn parent(&self) -> v1::Position {
         v1::Position { revision: self.revision.saturating_sub(1), tag: self.parent_tag }
     }
+
+    pub(crate) fn packs(&self) -> impl Iterator<Item = &Pack> {
+        self.changes_pack.as_deref().into_iter().chain(self.undo_pack.as_deref())
+    }
+
+    pub(crate) fn weight(&self) -> u64 {
+        2 + weight(self.change_count, self.bytes)
+    }
 }
 
-/// A record's key, and the change that puts it, or `None` to delete it.
-pub(crate) type RecordWrite = (Vec<u8>, Option<Bytes>);
+/// What it costs to load some changes, in plain records.
+pub(super) fn weight(changes: u64, bytes: u64) -> u64 {
+    changes.max(bytes / 512)
+}
+
+impl Entry {
+    /// Makes it ready for a commit. What is large goes into packs, if there is a store for them.
+    pub(crate) fn packed(mut self, store: Option<&dyn Store>) -> Result<Self, StoreError> {
+        self.header.bytes = self.encoded_len() as u64;
+        let pack = |bytes: &Bytes| {
+            let store = store.filter(|_| bytes.len() > CHUNK_BYTES / 4);
+            store.map(|store| Pack::write(store, [bytes.clone()].into_iter()).map(Box::new)).transpose()
+        };
+        (self.header.changes_pack, self.header.undo_pack) = (pack(&self.changes)?, pack(&self.undo)?);
+        self.header.checksum = Some(self.checksum());
+        // Nothing reads the undo from memory.
+        self.undo = self.stored_parts()[1].clone();
+        Ok(self)
+    }
+
+    /// Its changes and its undo, less what is in packs.
+    pub(super) fn stored_parts(&self) -> [Bytes; 2] {
+        let parts = [(&self.changes, &self.header.changes_pack), (&self.undo, &self.header.undo_pack)];
+        parts.map(|(bytes, pack)| if pack.is_some() { Bytes::new() } else { bytes.clone() })
+    }
+
+    pub(super) fn stored(&self) -> Self {
+        let [changes, undo] = self.stored_parts();
+        Self { header: self.header.clone(), changes, undo }
+    }
+
+    fn checksum(&self) -> u64 {
+        let mut stored = self.stored();
+        stored.header.checksum = None;
+        xxhash_rust::xxh3::xxh3_64(&stored.encode_to_vec())
+    }
+
+    fn verify(&self) -> Result<(), StoreError> {
+        if self.header.checksum.or(self.header.digest).is_some_and(|checksum| checksum != self.checksum()) {
+            return Err(StoreError::damaged(format_args!(
+                "revision {} is altered in the journal",
+                self.header.revision
+            )));
+        }
+        Ok(())
+    }
+
+    /// Verifies a stored entry, and fetches its changes.
+    pub(crate) fn with_changes(mut self, store: &dyn Store) -> Result<Self, StoreError> {
+        self.verify()?;
+        if let Some(pack) = &self.header.changes_pack {
+            self.changes = pack.read(store)?;
+        }
+        Ok(self)
+    }
+
+    /// The same for its undo.
+    pub(crate) fn into_undo(self, store: &dyn Store) -> Result<Bytes, StoreError> {
+        self.verify()?;
+        self.header.undo_pack.map_or(Ok(self.undo), |pack| pack.read(store))
+    }
+}
 
 fn encode(change: Change, into: &mut Vec<u8>) {
     // A vector grows as needed, which is the only way that this can fail.
@@ -75,21 +156,6 @@ pub(crate) fn encode_changes(changes: impl Iterator<Item = Change>) -> Bytes {
     let mut bytes = Vec::new();
     changes.for_each(|change| encode(change, &mut bytes));
     bytes.into()
-}
-
-/// As `encode_changes`, and each change as a write whose value is a slice of the same bytes.
-pub(crate) fn record_writes(
-    changes: impl Iterator<Item = Change>,
-) -> (Bytes, impl Iterator<Item = RecordWrite>) {
-    let (mut bytes, mut spans) = (Vec::new(), Vec::new());
-    for change in changes {
-        let (key, start, is_put) =
-            (storage_key(&change.key()), bytes.len(), matches!(change, Change::Put(_)));
-        encode(change, &mut bytes);
-        spans.push((key, is_put.then_some(start..bytes.len())));
-    }
-    let bytes = Bytes::from(bytes);
-    (bytes.clone(), spans.into_iter().map(move |(key, span)| (key, span.map(|span| bytes.slice(span)))))
 }
 
 /// Yields changes as messages or as the engine's type.
@@ -114,22 +180,4 @@ impl Decoded for Change {
     fn from_message(change: v1::Change) -> Result<Self, StoreError> {
         Self::from_proto(change).map_err(StoreError::damaged)
     }
-}
-
-/// A long name is cut and hashed, which keeps sled's index pages out of its unsynced blob files.
-fn storage_key(key: &Key) -> Vec<u8> {
-    const LONGEST_NAME: usize = 64;
-    let kind = |kind: &Kind| IntoProto::<i32>::into_proto(*kind) as u8;
-    let (prefix, name) = match key {
-        Key::Section(of, name) => ([b's', kind(of)], name.as_bytes()),
-        Key::Entity(of, name) => ([b'e', kind(of)], name.as_bytes()),
-        Key::Rule(id) => ([b'r', 0], id.as_bytes()),
-        Key::Settings => ([b'c', 0], &[][..]),
-        // A new kind of record must not overwrite another before it has a prefix of its own.
-        _ => return format!("?{key}").into_bytes(),
-    };
-    if name.len() <= LONGEST_NAME {
-        return [&prefix, name].concat();
-    }
-    [&prefix, &name[..LONGEST_NAME], ring::digest::digest(&ring::digest::SHA256, name).as_ref()].concat()
 }

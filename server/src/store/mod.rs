@@ -1,47 +1,80 @@
-//! Where realms are kept. A store moves bytes; it knows nothing of what a policy means.
+//! Where realms are kept: for each a head, a checkpoint, and the journal. A store moves bytes, and
+//! `replay` proves them.
 
+mod catalog;
 mod entry;
+mod pack;
 mod postgres;
+pub(crate) mod replay;
 mod sled;
 #[cfg(test)]
 mod suite;
 
-use std::ops::RangeInclusive;
+use std::ops::{Range, RangeInclusive};
+use std::time::Duration;
 
+use gacl_proto::v1::Position;
 use prost::bytes::Bytes;
 use tonic::Status;
 
-pub(crate) use self::entry::{Entry, Header, RecordWrite, decode_changes, encode_changes, record_writes};
+pub(crate) use self::catalog::{Catalog, Checkpoint, Head};
+pub(crate) use self::entry::{Entry, Header, decode_changes, encode_changes};
+pub(crate) use self::pack::Pack;
 pub(crate) use self::postgres::Postgres;
 pub(crate) use self::sled::Sled;
 
 /// Stamped into every store. A change to what is stored raises it, and comes with a migration.
-const FORMAT_VERSION: i32 = 1;
+const FORMAT_VERSION: i32 = 2;
 
-/// Every method may block. Only the writer's thread calls `begin`.
+/// Every method may block. Only the committer's thread calls `begin`.
 pub(crate) trait Store: Send + Sync {
     /// Whether other servers write to it too.
     fn is_shared(&self) -> bool;
 
-    /// Every realm's head, as of one instant that is not before the call.
-    fn heads(&self) -> Result<Vec<Head>, StoreError>;
+    /// Every head and the seal, as of one instant that is not before the call.
+    fn catalog(&self) -> Result<Catalog, StoreError>;
 
-    /// One realm as of one instant, or `None` if it is gone. Each record is passed to `on_record`.
-    fn load(
-        &self,
-        realm: u64,
-        on_record: &mut dyn FnMut(Bytes) -> Result<(), StoreError>,
-    ) -> Result<Option<Loaded>, StoreError>;
+    /// The headers of the journal's entries in this range, oldest first.
+    fn headers(&self, realm: u64, revisions: RangeInclusive<u64>) -> Result<Vec<Header>, StoreError>;
 
-    /// The journal's entries in this range, oldest first. It may stop after any entry, and leaves out
-    /// trimmed ones, so callers check that each follows from the one before.
+    /// The journal's entries in this range, as stored, oldest first. It may stop after any entry, and
+    /// leaves out trimmed ones, so callers check that each follows from the one before.
     fn entries(&self, realm: u64, revisions: RangeInclusive<u64>) -> Result<Vec<Entry>, StoreError>;
 
-    /// Shuts out every other writer until the transaction ends. A shared store also returns the heads at that point.
-    fn begin(&self) -> Result<(Box<dyn Transaction + '_>, Vec<Head>), StoreError>;
+    /// Holds up no commit. The pack is durable by the time that a later commit is.
+    fn write_pack(&self, id: u64, chunks: &mut dyn Iterator<Item = Vec<u8>>) -> Result<(), StoreError>;
+
+    /// Gives the chunks that there are, in order.
+    fn read_pack(
+        &self,
+        id: u64,
+        on_chunk: &mut dyn FnMut(&[u8]) -> Result<(), StoreError>,
+    ) -> Result<(), StoreError>;
+
+    fn drop_packs(&self, ids: &[u64]) -> Result<(), StoreError>;
+
+    fn packs_older_than(&self, age: Duration) -> Result<Vec<u64>, StoreError>;
+
+    /// Shuts out every other committer until the transaction ends. A shared store also returns its
+    /// catalog at that point.
+    fn begin(&self) -> Result<(Box<dyn Transaction + '_>, Option<Catalog>), StoreError>;
 
     /// Releases files and connections. Later calls fail.
     fn close(&self);
+
+    /// Whether a server of the first release is using it. Only a shared store is ever open in format 1.
+    fn has_older_servers(&self) -> Result<bool, StoreError> {
+        Ok(false)
+    }
+
+    /// A realm's records as of one instant, and its position then.
+    fn load_format_1(
+        &self,
+        _: u64,
+        _: &mut dyn FnMut(Bytes) -> Result<(), StoreError>,
+    ) -> Result<Position, StoreError> {
+        Err(StoreError::damaged("its head has no digest"))
+    }
 }
 
 /// Dropping it writes nothing.
@@ -50,40 +83,33 @@ pub(crate) trait Transaction {
     fn commit(self: Box<Self>, batch: &Batch) -> Result<(), StoreError>;
 }
 
-/// Where a realm stands. Its id is random and outlives a rename; a realm that is made again has a new one.
-#[derive(Clone, PartialEq, Eq, prost::Message)]
-pub(crate) struct Head {
-    #[prost(fixed64, tag = "1")]
-    pub(crate) id: u64,
-    #[prost(string, tag = "2")]
-    pub(crate) name: String,
-    #[prost(uint64, tag = "3")]
-    pub(crate) revision: u64,
-    #[prost(fixed64, tag = "4")]
-    pub(crate) tag: u64,
-}
-
-pub(crate) struct Loaded {
-    pub(crate) head: Head,
-    /// Of the journal, oldest first.
-    pub(crate) headers: Vec<Header>,
-}
-
 #[derive(Default)]
 pub(crate) struct Batch {
-    /// Realms to erase, before any is written.
+    /// Heads to erase, with their journals, before any is written.
     pub(crate) erased: Vec<u64>,
     pub(crate) written: Vec<RealmWrite>,
+    /// `None` in format 1.
+    pub(crate) seal: Option<u64>,
+    /// The packs that it is the first to refer to. It fails unless they are there.
+    pub(crate) new_packs: Vec<Pack>,
+    /// Whether it takes the store from format 1. It then writes every head.
+    pub(crate) migrates: bool,
 }
 
 #[derive(Default)]
 pub(crate) struct RealmWrite {
     pub(crate) head: Head,
-    /// Each key at most once.
-    pub(crate) records: Vec<RecordWrite>,
     pub(crate) entries: Vec<Entry>,
     /// Earlier entries to delete.
-    pub(crate) trimmed: Option<RangeInclusive<u64>>,
+    pub(crate) trimmed: Range<u64>,
+    /// In format 1: the records of a realm that starts with some.
+    pub(crate) records: Bytes,
+}
+
+impl From<Head> for RealmWrite {
+    fn from(head: Head) -> Self {
+        Self { head, ..Self::default() }
+    }
 }
 
 #[derive(Clone, Debug, thiserror::Error)]
@@ -94,24 +120,50 @@ pub(crate) enum StoreError {
     /// The batch may or may not be there.
     #[error("{0}")]
     OutcomeUnknown(String),
-    /// What is stored cannot be read by this version.
+    /// What is stored is of a later version.
     #[error("{0}")]
-    Unreadable(String),
+    TooNew(String),
+    #[error("the stored data is damaged: {0}")]
+    Damaged(String),
 }
 
 impl StoreError {
     pub(crate) fn damaged(cause: impl std::fmt::Display) -> Self {
-        Self::Unreadable(format!("the stored data is damaged: {cause}"))
+        Self::Damaged(cause.to_string())
     }
 
-    fn require_format(found: i32) -> Result<(), Self> {
-        if found != FORMAT_VERSION {
-            let message = format!(
-                "the data has format version {found}, and this gacl reads version {FORMAT_VERSION}; upgrade gacl"
-            );
-            return Err(Self::Unreadable(message));
+    pub(crate) fn cause(&self) -> &str {
+        let (Self::Unavailable(cause)
+        | Self::OutcomeUnknown(cause)
+        | Self::TooNew(cause)
+        | Self::Damaged(cause)) = self;
+        cause
+    }
+
+    pub(crate) fn in_realm(self, realm: &str) -> Self {
+        if let Self::Damaged(cause) = self {
+            Self::Damaged(format!("in the realm {realm:?}, {cause}"))
+        } else {
+            self
         }
-        Ok(())
+    }
+
+    /// For a write that was not attempted. Another server, or a later try, may do better.
+    pub(crate) fn refusal(&self) -> Status {
+        match self {
+            Self::Damaged(_) => Self::Unavailable(self.to_string()).into(),
+            _ => self.clone().into(),
+        }
+    }
+
+    fn require_format(found: i32) -> Result<i32, Self> {
+        match found {
+            1..=FORMAT_VERSION => Ok(found),
+            ..1 => Err(Self::damaged(format_args!("there is no format version {found}"))),
+            _ => Err(Self::TooNew(format!(
+                "the data has format version {found}, and this gacl reads version {FORMAT_VERSION}; upgrade gacl"
+            ))),
+        }
     }
 }
 
@@ -122,7 +174,7 @@ impl From<StoreError> for Status {
             StoreError::OutcomeUnknown(cause) => Self::unknown(format!(
                 "the store did not confirm the write, which may have been made: {cause}"
             )),
-            StoreError::Unreadable(cause) => Self::data_loss(cause),
+            StoreError::TooNew(_) | StoreError::Damaged(_) => Self::data_loss(error.to_string()),
         }
     }
 }

@@ -11,7 +11,7 @@ use std::sync::Arc;
 use super::*;
 
 fn head(id: u64, name: &str, revision: u64) -> Head {
-    Head { id, name: name.to_owned(), revision, tag: u64::MAX - revision }
+    Head { id, name: name.to_owned(), revision, tag: u64::MAX - revision, digest: Some(7), ..Head::default() }
 }
 
 fn entry(revision: u64, bytes: usize) -> Entry {
@@ -20,90 +20,68 @@ fn entry(revision: u64, bytes: usize) -> Entry {
     Entry { header, changes: vec![revision as u8; bytes].into(), undo: vec![1; 10].into() }
 }
 
-fn put(key: &str, value: impl Into<Bytes>) -> RecordWrite {
-    (key.into(), Some(value.into()))
+fn write(head: Head, entries: impl IntoIterator<Item = Entry>) -> RealmWrite {
+    RealmWrite { entries: entries.into_iter().collect(), ..head.into() }
 }
 
-fn commit(store: &dyn Store, erased: &[u64], written: impl IntoIterator<Item = RealmWrite>) {
-    store
-        .begin()
-        .unwrap()
-        .0
-        .commit(&Batch { erased: erased.to_vec(), written: written.into_iter().collect() })
-        .unwrap();
+fn commit(store: &dyn Store, erased: &[u64], written: Vec<RealmWrite>) {
+    let seal = store.catalog().unwrap().seal_after(erased, written.iter().map(|write| &write.head));
+    let batch = Batch { erased: erased.to_vec(), written, seal: Some(seal), ..Batch::default() };
+    store.begin().unwrap().0.commit(&batch).unwrap();
 }
 
-/// A realm's records, and the revisions in its journal.
-fn contents(store: &dyn Store, realm: u64) -> Option<(Vec<Bytes>, Vec<u64>)> {
-    let mut records = Vec::new();
-    let mut keep = |record| {
-        records.push(record);
-        Ok(())
-    };
-    let loaded = store.load(realm, &mut keep).unwrap()?;
-    Some((records, loaded.headers.iter().map(|header| header.revision).collect()))
+fn heads(store: &dyn Store) -> Vec<Head> {
+    let catalog = store.catalog().unwrap();
+    catalog.verify().unwrap();
+    let mut heads: Vec<Head> = catalog.all().cloned().collect();
+    heads.sort_by_key(|head| head.id);
+    heads
+}
+
+fn revisions(store: &dyn Store, realm: u64) -> Vec<u64> {
+    store.headers(realm, 0..=99).unwrap().iter().map(|header| header.revision).collect()
 }
 
 fn run(open: impl Fn() -> Box<dyn Store>) {
     const BIG: u64 = u64::MAX - 7;
-    let large: Bytes = (0..300_000).map(|index| index as u8).collect();
+    let large: Bytes =
+        (0..600_000_u32).map(|index| (index.wrapping_mul(2_654_435_761) >> 24) as u8).collect();
     let store = open();
-    assert_eq!(store.heads().unwrap(), []);
-    let records = vec![put("a", "one"), put("ab", large.clone()), put("b", "two")];
-    let first = RealmWrite {
-        head: head(1, "first", 3),
-        records,
-        entries: (1..=3).map(|revision| entry(revision, 5000)).collect(),
-        trimmed: None,
-    };
-    commit(
-        &*store,
-        &[],
-        [
-            first,
-            RealmWrite {
-                head: head(BIG, "second", 0),
-                records: vec![put("a", "other")],
-                ..Default::default()
-            },
-        ],
-    );
+    assert_eq!(heads(&*store), []);
+    let pack = Pack::write(&*store, [large.clone()].into_iter()).unwrap();
+    let first = write(head(1, "first", 3), (1..=3).map(|revision| entry(revision, 5000)));
+    commit(&*store, &[], vec![first, head(BIG, "second", 0).into()]);
     drop(store.begin().unwrap());
 
     // What was committed outlives the store.
     store.close();
-    assert!(store.heads().is_err());
+    assert!(store.catalog().is_err());
     let store = open();
-    assert_eq!(contents(&*store, 1), Some((vec!["one".into(), large, "two".into()], vec![1, 2, 3])));
+    assert_eq!((pack.read(&*store).unwrap(), revisions(&*store, 1)), (large, vec![1, 2, 3]));
     assert_eq!(store.entries(1, 2..=9).unwrap(), [entry(2, 5000), entry(3, 5000)]);
 
-    // A shorter value leaves nothing of the longer one; a rename keeps the rest.
-    let records = vec![("a".into(), None), put("ab", "short"), ("never".into(), None)];
-    commit(
-        &*store,
-        &[],
-        [RealmWrite {
-            head: head(1, "renamed", 4),
-            records,
-            entries: vec![entry(4, 1)],
-            trimmed: Some(1..=2),
-        }],
-    );
-    assert_eq!(contents(&*store, 1), Some((vec!["short".into(), "two".into()], vec![3, 4])));
+    // No commit refers to a pack that is gone.
+    let old = |seconds| store.packs_older_than(Duration::from_secs(seconds)).unwrap();
+    assert_eq!((old(0), old(3600)), (vec![pack.id], vec![]));
+    store.drop_packs(&[pack.id, 5]).unwrap();
+    assert!(matches!(pack.read(&*store), Err(StoreError::Damaged(_))));
+    let batch = Batch { new_packs: vec![pack], seal: Some(0), ..Batch::default() };
+    assert!(matches!(store.begin().unwrap().0.commit(&batch), Err(StoreError::Unavailable(_))));
+
+    // A rename keeps the journal.
+    commit(&*store, &[], vec![RealmWrite { trimmed: 1..3, ..write(head(1, "renamed", 4), [entry(4, 1)]) }]);
+    assert_eq!(revisions(&*store, 1), [3, 4]);
     assert_eq!(store.entries(1, 1..=3).unwrap(), [entry(3, 5000)]);
 
     // A read of the journal is bounded, and always makes progress.
-    let entries = (5..=7).map(|revision| entry(revision, ENTRIES_BYTES as usize)).collect();
-    commit(&*store, &[], [RealmWrite { head: head(1, "renamed", 7), entries, ..Default::default() }]);
+    let entries = (5..=7).map(|revision| entry(revision, ENTRIES_BYTES as usize));
+    commit(&*store, &[], vec![write(head(1, "renamed", 7), entries)]);
     assert_eq!(store.entries(1, 5..=7).unwrap().len(), 1);
 
     // A realm is erased whole, and its name can be taken in the same batch.
-    commit(&*store, &[1], [RealmWrite { head: head(2, "renamed", 0), ..Default::default() }]);
-    let mut heads = store.heads().unwrap();
-    heads.sort_by_key(|head| head.id);
-    assert_eq!(heads, [head(2, "renamed", 0), head(BIG, "second", 0)]);
-    assert_eq!((contents(&*store, 1), store.entries(1, 0..=9).unwrap()), (None, Vec::new()));
-    assert_eq!(contents(&*store, BIG), Some((vec!["other".into()], Vec::new())));
+    commit(&*store, &[1], vec![head(2, "renamed", 0).into()]);
+    assert_eq!(heads(&*store), [head(2, "renamed", 0), head(BIG, "second", 0)]);
+    assert_eq!(revisions(&*store, 1), [0; 0]);
     store.close();
 }
 

@@ -20,8 +20,9 @@ use tonic::Status;
 use self::model::Body;
 use super::{Refusal, Site, bearer, host};
 use crate::Scope;
-use crate::app::{App, View, realm_name};
+use crate::app::{App, View};
 use crate::auth::Caller;
+use crate::realm::realm_name;
 
 pub(super) fn routes() -> Router<Arc<App>> {
     let api = Router::new()

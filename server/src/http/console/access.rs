@@ -9,7 +9,7 @@ use tonic::Status;
 
 use super::frame::Frame;
 use super::{Rendered, render};
-use crate::write::fingerprint;
+use crate::intake::fingerprint;
 
 const ACTIONS_SHOWN: u32 = 24;
 const SUBJECTS_SHOWN: u32 = 50;

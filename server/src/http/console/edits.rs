@@ -11,7 +11,7 @@ use tonic::Status;
 use super::access::own_rule;
 use super::fields::Fields;
 use super::frame::Frame;
-use crate::write::{Edit, changed_meanwhile, fingerprint};
+use crate::intake::{Edit, changed_meanwhile, fingerprint};
 
 pub(super) struct Planned {
     pub(super) edit: Edit,

@@ -14,7 +14,7 @@ use super::{ErrorPage, Rendered, session};
 use crate::Scope;
 use crate::app::{App, View};
 use crate::auth::Caller;
-use crate::write::fingerprint;
+use crate::intake::fingerprint;
 
 pub(super) struct Frame {
     pub(super) app: Arc<App>,
@@ -33,7 +33,7 @@ impl FromRequestParts<Arc<App>> for Frame {
             .await
             .map_err(|error| Status::invalid_argument(error.body_text()))?;
         let view = app.view(&caller, Scope::Read, &realm, 0).await?;
-        let may_edit = caller.may(Scope::Admin, &realm) && app.writer().is_ok();
+        let may_edit = caller.may(Scope::Admin, &realm) && app.committer().is_ok();
         Ok(Self {
             app: app.clone(),
             caller,

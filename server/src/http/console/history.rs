@@ -10,7 +10,7 @@ use tonic::Status;
 use super::frame::Frame;
 use super::{Rendered, render};
 use crate::history;
-use crate::watch::Watcher;
+use crate::watchers::Watcher;
 
 const REPLICAS_SHOWN: usize = 200;
 
@@ -22,7 +22,7 @@ struct HistoryPage<'a> {
 }
 
 pub(super) async fn list(frame: Frame) -> Rendered {
-    frame.app.writer()?;
+    frame.app.committer()?;
     Ok(render(&HistoryPage {
         frame: &frame,
         revisions: history::list(&frame.view.realm, 50, frame.query.text("page"))?,

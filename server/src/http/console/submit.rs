@@ -15,7 +15,7 @@ use super::frame::Frame;
 use super::{ErrorPage, render, session};
 use crate::Scope;
 use crate::http::Refusal;
-use crate::write::{Edit, Write, changed_meanwhile};
+use crate::intake::{Edit, Write, changed_meanwhile};
 
 const FORM_BYTES: usize = 4 << 20;
 const FILE_BYTES: usize = 256 << 20;

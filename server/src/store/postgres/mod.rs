@@ -4,19 +4,21 @@
 //! that it commits on. NOTIFY tells the other servers to look; they poll as well.
 
 mod connect;
+mod format_1;
 mod sql;
 
 use std::ops::RangeInclusive;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+use gacl_proto::v1::Position;
 use prost::bytes::Bytes;
 use tokio::runtime::Handle;
 use tokio::sync::Notify;
 use tokio_util::sync::CancellationToken;
 
 use self::connect::{Connection, Target};
-use super::{Batch, Entry, Head, Loaded, Store, StoreError, Transaction};
+use super::{Batch, Catalog, Entry, Header, Store, StoreError, Transaction};
 use crate::lock;
 
 /// How long a database may take over a small request before it counts as lost.
@@ -36,16 +38,16 @@ pub(crate) struct Postgres {
 }
 
 impl Postgres {
+    /// For reading: it makes no tables.
+    pub(crate) fn connect(url: &str, runtime: Handle) -> Result<Self, StoreError> {
+        let (idle, journal_turn, closed) = Default::default();
+        Ok(Self { target: Arc::new(Target::parse(url)?), runtime, idle, journal_turn, closed })
+    }
+
     /// Creates the tables if need be. `changed` is notified whenever any server commits.
     pub(crate) fn open(url: &str, runtime: Handle, changed: Arc<Notify>) -> Result<Self, StoreError> {
-        let target = Arc::new(Target::parse(url)?);
-        let store = Self {
-            target: target.clone(),
-            runtime,
-            idle: Mutex::default(),
-            journal_turn: Mutex::default(),
-            closed: CancellationToken::new(),
-        };
+        let store = Self::connect(url, runtime)?;
+        let target = store.target.clone();
         store.using(TURN, sql::prepare)?;
         store.runtime.spawn(
             store
@@ -108,16 +110,47 @@ impl Store for Postgres {
         true
     }
 
-    fn heads(&self) -> Result<Vec<Head>, StoreError> {
-        self.using(QUICK, sql::heads)
+    fn catalog(&self) -> Result<Catalog, StoreError> {
+        self.using(QUICK, sql::catalog)
     }
 
-    fn load(
+    fn headers(&self, realm: u64, revisions: RangeInclusive<u64>) -> Result<Vec<Header>, StoreError> {
+        self.using(LOAD, async |connection| sql::headers(connection, realm, revisions).await)
+    }
+
+    fn write_pack(&self, id: u64, chunks: &mut dyn Iterator<Item = Vec<u8>>) -> Result<(), StoreError> {
+        (0..).zip(chunks).try_for_each(|(number, chunk)| {
+            self.using(TURN, async |connection| sql::write_chunk(connection, id, number, &chunk).await)
+        })
+    }
+
+    fn read_pack(
+        &self,
+        id: u64,
+        on_chunk: &mut dyn FnMut(&[u8]) -> Result<(), StoreError>,
+    ) -> Result<(), StoreError> {
+        self.using(LOAD, async |connection| sql::read_pack(connection, id, on_chunk).await)
+    }
+
+    fn drop_packs(&self, ids: &[u64]) -> Result<(), StoreError> {
+        ids.iter()
+            .try_for_each(|id| self.using(LOAD, async |connection| sql::drop_pack(connection, *id).await))
+    }
+
+    fn packs_older_than(&self, age: Duration) -> Result<Vec<u64>, StoreError> {
+        self.using(TURN, async |connection| sql::packs_older_than(connection, age.as_secs()).await)
+    }
+
+    fn has_older_servers(&self) -> Result<bool, StoreError> {
+        self.using(QUICK, format_1::has_older_servers)
+    }
+
+    fn load_format_1(
         &self,
         realm: u64,
-        on_record: &mut dyn FnMut(Bytes) -> Result<(), StoreError>,
-    ) -> Result<Option<Loaded>, StoreError> {
-        self.using(LOAD, async |connection| sql::load(connection, realm, on_record).await)
+        on_records: &mut dyn FnMut(Bytes) -> Result<(), StoreError>,
+    ) -> Result<Position, StoreError> {
+        self.using(LOAD, async |connection| format_1::load(connection, realm, on_records).await)
     }
 
     fn entries(&self, realm: u64, revisions: RangeInclusive<u64>) -> Result<Vec<Entry>, StoreError> {
@@ -125,13 +158,13 @@ impl Store for Postgres {
         self.using(TURN, async |connection| sql::entries(connection, realm, revisions).await)
     }
 
-    fn begin(&self) -> Result<(Box<dyn Transaction + '_>, Vec<Head>), StoreError> {
+    fn begin(&self) -> Result<(Box<dyn Transaction + '_>, Option<Catalog>), StoreError> {
         let connection = self.connection()?;
         self.on(&connection, QUICK, async |connection| {
             sql::run(connection, "BEGIN ISOLATION LEVEL READ COMMITTED").await
         })?;
-        let heads = self.on(&connection, TURN, sql::take_turn)?;
-        Ok((Box::new(Turn { store: self, connection: Some(connection) }), heads))
+        let catalog = self.on(&connection, TURN, sql::take_turn)?;
+        Ok((Box::new(Turn { store: self, connection: Some(connection) }), Some(catalog)))
     }
 
     fn close(&self) {
@@ -151,14 +184,12 @@ impl Transaction for Turn<'_> {
             .connection
             .take()
             .ok_or_else(|| StoreError::Unavailable("the transaction is over".to_owned()))?;
-        let records: usize = batch.written.iter().map(|write| write.records.len()).sum();
-        let bytes: u64 =
-            batch.written.iter().flat_map(|write| &write.entries).map(|entry| entry.header.bytes).sum();
-        let limit = if batch.erased.is_empty() {
-            2 * QUICK + Duration::from_millis(records as u64 + bytes / 1000)
-        } else {
-            LOAD
-        };
+        let entries = batch.written.iter().flat_map(|write| &write.entries);
+        let bytes: usize = entries.flat_map(Entry::stored_parts).map(|part| part.len()).sum();
+        let is_large = batch.migrates
+            || !batch.erased.is_empty()
+            || batch.written.iter().any(|it| !it.records.is_empty());
+        let limit = if is_large { LOAD } else { 2 * QUICK + Duration::from_millis(bytes as u64 / 100) };
         self.store.on(&connection, limit, async |connection| sql::write(connection, batch).await)?;
         let committed =
             self.store.on(&connection, limit, async |connection| sql::run(connection, "COMMIT").await);

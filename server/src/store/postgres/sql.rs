@@ -1,4 +1,4 @@
-//! The tables, and every statement. Values are always parameters.
+//! The tables, and every statement. Text and bytes are always parameters.
 
 use std::ops::RangeInclusive;
 
@@ -9,20 +9,27 @@ use tokio_postgres::types::{FromSql, ToSql, Type};
 use tokio_stream::StreamExt;
 
 use super::connect::Connection;
+use super::format_1;
 use crate::store::{
-    Batch, ENTRIES_BYTES, Entry, FORMAT_VERSION, Head, Header, Loaded, RealmWrite, StoreError,
+    Batch, Catalog, ENTRIES_BYTES, Entry, FORMAT_VERSION, Head, Header, RealmWrite, StoreError,
 };
 
-pub(super) const CHANNEL: &str = "gacl";
+pub(super) const CHANNEL: &str = "\"gacl\"";
 
 const TABLES: &str = "
-    CREATE TABLE gacl_format (version integer NOT NULL);
-    CREATE TABLE gacl_realms (id bigint PRIMARY KEY, name text NOT NULL UNIQUE, revision bigint NOT NULL, tag bigint NOT NULL);
-    CREATE TABLE gacl_records (
-        realm bigint NOT NULL, key bytea NOT NULL, record bytea NOT NULL, PRIMARY KEY (realm, key));
+    CREATE TABLE gacl_format (version integer NOT NULL, seal bigint NOT NULL);
+    CREATE TABLE gacl_realms (
+        id bigint PRIMARY KEY, name text NOT NULL UNIQUE, revision bigint NOT NULL, tag bigint NOT NULL, head bytea NOT NULL);
     CREATE TABLE gacl_journal (
         realm bigint NOT NULL, revision bigint NOT NULL, header bytea NOT NULL, changes bytea NOT NULL, undo bytea NOT NULL,
         PRIMARY KEY (realm, revision));";
+
+/// Chunks are compressed already.
+const PACKS: &str = "
+    CREATE TABLE gacl_packs (
+        id bigint NOT NULL, number bigint NOT NULL, written_at timestamptz NOT NULL DEFAULT now(), chunk bytea NOT NULL,
+        PRIMARY KEY (id, number));
+    ALTER TABLE gacl_packs ALTER chunk SET STORAGE EXTERNAL;";
 
 type Parameter<'a> = (&'a (dyn ToSql + Sync), Type);
 
@@ -30,68 +37,131 @@ pub(super) async fn run(connection: &Connection, statements: &str) -> Result<(),
     Ok(connection.batch_execute(statements).await?)
 }
 
-fn column<'a, T: FromSql<'a>>(row: &'a Row, index: usize) -> Result<T, StoreError> {
+pub(super) fn column<'a, T: FromSql<'a>>(row: &'a Row, index: usize) -> Result<T, StoreError> {
     row.try_get(index).map_err(StoreError::damaged)
 }
 
 pub(super) async fn prepare(connection: &Connection) -> Result<(), StoreError> {
     // The lock's number spells "gacl". It lets only one of several servers that start at once make the tables.
-    run(connection, "SELECT pg_advisory_lock(1734435692)").await?;
-    let exists = connection.query_one("SELECT to_regclass('gacl_format') IS NOT NULL", &[]).await?;
-    if !column::<bool>(&exists, 0)? {
-        run(
-            connection,
-            &format!("BEGIN; {TABLES} INSERT INTO gacl_format VALUES ({FORMAT_VERSION}); COMMIT"),
-        )
-        .await?;
+    run(connection, "BEGIN; SELECT pg_advisory_xact_lock(1734435692)").await?;
+    let query = "SELECT name FROM unnest('{gacl_format,gacl_realms,gacl_journal,gacl_packs}'::text[]) AS name WHERE to_regclass(name) IS NULL";
+    let missing = connection.query_typed(query, &[]).await?;
+    match missing.iter().map(|row| column(row, 0)).collect::<Result<Vec<&str>, _>>()?[..] {
+        [] => {}
+        [_, _, _, _] => {
+            run(connection, &format!("{TABLES} {PACKS} INSERT INTO gacl_format VALUES ({FORMAT_VERSION}, 0)"))
+                .await?
+        }
+        ["gacl_packs"] if catalog(connection).await?.is_format_1() => run(connection, PACKS).await?,
+        [table, ..] => return Err(StoreError::damaged(format_args!("the table {table} is missing"))),
     }
-    run(connection, "SELECT pg_advisory_unlock(1734435692)").await?;
-    heads(connection).await.map(drop)
+    run(connection, "COMMIT").await
 }
 
-/// Checks the version each time, since a newer server may have migrated the tables.
-pub(super) async fn heads(connection: &Connection) -> Result<Vec<Head>, StoreError> {
-    let version = connection.query_typed("SELECT version FROM gacl_format", &[]);
-    let (version, heads) = tokio::join!(biased; version, connection.query_typed("SELECT id, name, revision, tag FROM gacl_realms", &[]));
-    StoreError::require_format(column(
-        version?.first().ok_or_else(|| StoreError::damaged("gacl_format is empty"))?,
-        0,
-    )?)?;
-    let head = |row: &Row| {
-        let number = |index| column::<i64>(row, index).map(|number| number as u64);
-        Ok(Head { id: number(0)?, name: column(row, 1)?, revision: number(2)?, tag: number(3)? })
+/// One statement, so that it is of one instant. It takes whichever columns there are, since another
+/// server may have migrated the tables.
+pub(super) async fn catalog(connection: &Connection) -> Result<Catalog, StoreError> {
+    let query = "SELECT (SELECT count(*) FROM gacl_format) AS formats, * FROM gacl_format LEFT JOIN gacl_realms ON true";
+    let rows = connection.query_typed(query, &[]).await?;
+    let number = |row: &Row, name: &str| {
+        row.try_get::<_, i64>(name).map(|number| number as u64).map_err(StoreError::damaged)
     };
-    heads?.iter().map(head).collect()
+    let first = rows.first().filter(|row| number(row, "formats").is_ok_and(|count| count == 1));
+    let first =
+        first.ok_or_else(|| StoreError::damaged("the table gacl_format does not have its one row"))?;
+    let is_format_1 =
+        StoreError::require_format(first.try_get("version").map_err(StoreError::damaged)?)? == 1;
+    let head = |row: &Row| {
+        let rest = if is_format_1 { &[][..] } else { row.try_get("head").map_err(StoreError::damaged)? };
+        Ok(Head {
+            id: number(row, "id")?,
+            name: row.try_get("name").map_err(StoreError::damaged)?,
+            revision: number(row, "revision")?,
+            tag: number(row, "tag")?,
+            ..Head::decode(rest).map_err(StoreError::damaged)?
+        })
+    };
+    let realms = rows.iter().filter(|row| !matches!(row.try_get::<_, Option<i64>>("id"), Ok(None)));
+    let seal = match (is_format_1, number(first, "seal")) {
+        (true, Ok(_)) => {
+            return Err(StoreError::damaged("the table gacl_format says 1, and is of a later format"));
+        }
+        (true, Err(_)) => None,
+        (false, seal) => Some(seal?),
+    };
+    Ok(Catalog::new(realms.map(head).collect::<Result<_, StoreError>>()?, seal))
 }
 
 /// The statements are pipelined, and run in order.
-pub(super) async fn take_turn(connection: &Connection) -> Result<Vec<Head>, StoreError> {
-    let (turn, heads) =
-        tokio::join!(biased; run(connection, "SELECT 1 FROM gacl_format FOR UPDATE"), heads(connection));
-    turn.and(heads)
+pub(super) async fn take_turn(connection: &Connection) -> Result<Catalog, StoreError> {
+    let (turn, catalog) =
+        tokio::join!(biased; run(connection, "SELECT 1 FROM gacl_format FOR UPDATE"), catalog(connection));
+    turn.and(catalog)
 }
 
-pub(super) async fn load(
+pub(super) async fn headers(
     connection: &Connection,
     realm: u64,
-    on_record: &mut dyn FnMut(Bytes) -> Result<(), StoreError>,
-) -> Result<Option<Loaded>, StoreError> {
-    run(connection, "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY").await?;
-    let head = heads(connection).await?.into_iter().find(|head| head.id == realm);
-    let realm: [Parameter<'_>; 1] = [(&(realm as i64), Type::INT8)];
-    let records = connection
-        .query_typed_raw("SELECT record FROM gacl_records WHERE realm = $1 ORDER BY key", realm.clone())
+    revisions: RangeInclusive<u64>,
+) -> Result<Vec<Header>, StoreError> {
+    let query =
+        "SELECT header FROM gacl_journal WHERE realm = $1 AND revision BETWEEN $2 AND $3 ORDER BY revision";
+    numbered(connection, query, [realm, *revisions.start(), *revisions.end()])
+        .await?
+        .iter()
+        .map(header)
+        .collect()
+}
+
+async fn numbered<const N: usize>(
+    connection: &Connection,
+    query: &str,
+    numbers: [u64; N],
+) -> Result<Vec<Row>, StoreError> {
+    let numbers = numbers.map(|number| number as i64);
+    Ok(connection.query_typed(query, &numbers.each_ref().map(|number| (number as _, Type::INT8))).await?)
+}
+
+/// Not waited for on disk: the commit that refers to the pack comes later in the same log, and counts its chunks.
+pub(super) async fn write_chunk(
+    connection: &Connection,
+    id: u64,
+    number: i64,
+    chunk: &[u8],
+) -> Result<(), StoreError> {
+    let statement = "
+        INSERT INTO gacl_packs (id, number, chunk) SELECT $1, $2, $3 FROM set_config('synchronous_commit', 'off', true)";
+    connection
+        .query_typed(statement, &[(&(id as i64), Type::INT8), (&number, Type::INT8), (&chunk, Type::BYTEA)])
         .await?;
-    let mut records = std::pin::pin!(records);
-    while let Some(row) = records.next().await {
-        on_record(Bytes::copy_from_slice(column(&row?, 0)?))?;
+    Ok(())
+}
+
+pub(super) async fn read_pack(
+    connection: &Connection,
+    id: u64,
+    on_chunk: &mut dyn FnMut(&[u8]) -> Result<(), StoreError>,
+) -> Result<(), StoreError> {
+    let query = "SELECT chunk FROM gacl_packs WHERE id = $1 ORDER BY number";
+    let mut rows = std::pin::pin!(connection.query_typed_raw(query, [(id as i64, Type::INT8)]).await?);
+    while let Some(row) = rows.next().await {
+        on_chunk(column(&row?, 0)?)?;
     }
-    let headers = connection
-        .query_typed("SELECT header FROM gacl_journal WHERE realm = $1 ORDER BY revision", &realm)
-        .await?;
-    run(connection, "COMMIT").await?;
-    let headers = headers.iter().map(header).collect::<Result<_, _>>()?;
-    Ok(head.map(|head| Loaded { head, headers }))
+    Ok(())
+}
+
+pub(super) async fn drop_pack(connection: &Connection, id: u64) -> Result<(), StoreError> {
+    numbered(connection, "DELETE FROM gacl_packs WHERE id = $1", [id]).await.map(drop)
+}
+
+pub(super) async fn packs_older_than(connection: &Connection, seconds: u64) -> Result<Vec<u64>, StoreError> {
+    let query =
+        "SELECT id FROM gacl_packs GROUP BY id HAVING max(written_at) <= now() - $1 * interval '1 second'";
+    numbered(connection, query, [seconds])
+        .await?
+        .iter()
+        .map(|row| column::<i64>(row, 0).map(|id| id as u64))
+        .collect()
 }
 
 fn header(row: &Row) -> Result<Header, StoreError> {
@@ -108,9 +178,8 @@ pub(super) async fn entries(
             SELECT *, sum(length(changes)::bigint + length(undo)) OVER (ORDER BY revision) - length(changes) - length(undo) AS before
             FROM gacl_journal WHERE realm = $1 AND revision BETWEEN $2 AND $3 ORDER BY revision LIMIT 2000
         ) AS entries WHERE before < $4 ORDER BY revision";
-    let numbers = [realm, *revisions.start(), *revisions.end(), ENTRIES_BYTES].map(|number| number as i64);
     let rows =
-        connection.query_typed(query, &numbers.each_ref().map(|number| (number as _, Type::INT8))).await?;
+        numbered(connection, query, [realm, *revisions.start(), *revisions.end(), ENTRIES_BYTES]).await?;
     let bytes = |row, index| column(row, index).map(Bytes::copy_from_slice);
     rows.iter()
         .map(|row| Ok(Entry { header: header(row)?, changes: bytes(row, 1)?, undo: bytes(row, 2)? }))
@@ -118,78 +187,68 @@ pub(super) async fn entries(
 }
 
 pub(super) async fn write(connection: &Connection, batch: &Batch) -> Result<(), StoreError> {
+    if batch.migrates {
+        run(connection, format_1::MIGRATION).await?;
+    }
+    for pack in &batch.new_packs {
+        let rows = numbered(
+            connection,
+            "SELECT 1 FROM gacl_packs WHERE id = $1 HAVING count(*) = $2",
+            [pack.id, pack.chunks],
+        );
+        if rows.await?.is_empty() {
+            return Err(StoreError::Unavailable(format!("the pack {:016x} is gone", pack.id)));
+        }
+    }
     for realm in &batch.erased {
-        let erase = "
-            WITH records AS (DELETE FROM gacl_records WHERE realm = $1), journal AS (DELETE FROM gacl_journal WHERE realm = $1)
-            DELETE FROM gacl_realms WHERE id = $1";
-        connection.query_typed(erase, &[(&(*realm as i64), Type::INT8)]).await?;
+        let erase = "WITH journal AS (DELETE FROM gacl_journal WHERE realm = $1) DELETE FROM gacl_realms WHERE id = $1";
+        numbered(connection, erase, [*realm]).await?;
+        if batch.seal.is_none() {
+            format_1::erase(connection, *realm).await?;
+        }
     }
     for write in &batch.written {
-        tokio::try_join!(write_records(connection, write), write_journal(connection, write))?;
+        if batch.seal.is_none() {
+            format_1::write_records(connection, write).await?;
+        }
+        write_realm(connection, write, batch.seal.is_none()).await?;
     }
-    run(connection, &format!("NOTIFY {CHANNEL}")).await
+    let seal = batch.seal.map(|seal| format!("UPDATE gacl_format SET seal = '{}';", seal as i64));
+    run(connection, &format!("{} NOTIFY {CHANNEL}", seal.unwrap_or_default())).await
 }
 
-async fn write_records(connection: &Connection, write: &RealmWrite) -> Result<(), StoreError> {
-    const MOST_BYTES: usize = 16 << 20;
-    let statement = "
-        WITH given AS (SELECT * FROM unnest($2, $3) AS given (key, record)),
-        deleted AS (DELETE FROM gacl_records WHERE realm = $1 AND key = ANY (ARRAY(SELECT key FROM given WHERE record IS NULL)))
-        INSERT INTO gacl_records SELECT $1, key, record FROM given WHERE record IS NOT NULL
-        ON CONFLICT (realm, key) DO UPDATE SET record = excluded.record";
-    let mut rest = write.records.iter().peekable();
-    while rest.peek().is_some() {
-        let mut bytes = 0;
-        let chunk = std::iter::from_fn(|| {
-            rest.next_if(|(key, value)| {
-                bytes += key.len() + value.as_ref().map_or(0, Bytes::len);
-                bytes <= MOST_BYTES
-            })
-        });
-        let (keys, values): (Vec<&[u8]>, Vec<Option<&[u8]>>) =
-            chunk.map(|(key, value)| (&key[..], value.as_deref())).unzip();
-        connection
-            .query_typed(
-                statement,
-                &[
-                    (&(write.head.id as i64), Type::INT8),
-                    (&keys, Type::BYTEA_ARRAY),
-                    (&values, Type::BYTEA_ARRAY),
-                ],
-            )
-            .await?;
-    }
-    Ok(())
-}
-
-async fn write_journal(
+async fn write_realm(
     connection: &Connection,
     RealmWrite { head, entries, trimmed, .. }: &RealmWrite,
+    is_format_1: bool,
 ) -> Result<(), StoreError> {
-    let statement = "
-        WITH trimmed AS (DELETE FROM gacl_journal WHERE realm = $1 AND revision BETWEEN $5 AND $6),
+    let (value, update) = if is_format_1 { ("", "") } else { (", $11", ", head = excluded.head") };
+    let statement = format!("
+        WITH trimmed AS (DELETE FROM gacl_journal WHERE realm = $1 AND revision >= $5 AND revision < $6),
         appended AS (INSERT INTO gacl_journal SELECT $1, * FROM unnest($7, $8, $9, $10))
-        INSERT INTO gacl_realms VALUES ($1, $2, $3, $4)
-        ON CONFLICT (id) DO UPDATE SET name = excluded.name, revision = excluded.revision, tag = excluded.tag";
-    let (first, last) = trimmed.clone().map_or((1, 0), RangeInclusive::into_inner);
-    let [id, revision, tag, first, last] =
-        [head.id, head.revision, head.tag, first, last].map(|number| number as i64);
+        INSERT INTO gacl_realms VALUES ($1, $2, $3, $4{value})
+        ON CONFLICT (id) DO UPDATE SET name = excluded.name, revision = excluded.revision, tag = excluded.tag{update}");
+    let [id, revision, tag, first, end] =
+        [head.id, head.revision, head.tag, trimmed.start, trimmed.end].map(|number| number as i64);
     let revisions: Vec<i64> = entries.iter().map(|entry| entry.header.revision as i64).collect();
     let headers: Vec<Vec<u8>> = entries.iter().map(|entry| entry.header.encode_to_vec()).collect();
+    let parts: Vec<[Bytes; 2]> = entries.iter().map(Entry::stored_parts).collect();
     let (changes, undo): (Vec<&[u8]>, Vec<&[u8]>) =
-        entries.iter().map(|entry| (&entry.changes[..], &entry.undo[..])).unzip();
-    let parameters: [Parameter<'_>; 10] = [
+        parts.iter().map(|[changes, undo]| (&changes[..], &undo[..])).unzip();
+    let rest = Head { id: 0, name: String::new(), revision: 0, tag: 0, ..head.clone() }.encode_to_vec();
+    let parameters: [Parameter<'_>; 11] = [
         (&id, Type::INT8),
         (&head.name, Type::TEXT),
         (&revision, Type::INT8),
         (&tag, Type::INT8),
         (&first, Type::INT8),
-        (&last, Type::INT8),
+        (&end, Type::INT8),
         (&revisions, Type::INT8_ARRAY),
         (&headers, Type::BYTEA_ARRAY),
         (&changes, Type::BYTEA_ARRAY),
         (&undo, Type::BYTEA_ARRAY),
+        (&rest, Type::BYTEA),
     ];
-    connection.query_typed(statement, &parameters).await?;
+    connection.query_typed(&statement, &parameters[..11 - usize::from(is_format_1)]).await?;
     Ok(())
 }

@@ -2,7 +2,7 @@
 
 use prost::bytes::Bytes;
 
-use super::unavailable;
+use super::failed;
 use crate::store::StoreError;
 
 const PIECE_BYTES: usize = 2048;
@@ -32,7 +32,7 @@ pub(super) fn values(mut pieces: sled::Iter) -> impl Iterator<Item = Result<Opti
         }
         Ok::<_, sled::Error>(Some(Some(value.into())))
     };
-    std::iter::from_fn(move || next_value().map_err(unavailable).transpose())
+    std::iter::from_fn(move || next_value().map_err(failed).transpose())
 }
 
 pub(super) fn whole(value: Result<Option<Bytes>, StoreError>) -> Result<Bytes, StoreError> {

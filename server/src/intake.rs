@@ -1,14 +1,20 @@
-//! The one path of every write.
+//! The one way in for every write. A small one is evaluated on the committer's thread, in a batch with
+//! others. One that may take long has its realm to itself, and is prepared on another thread.
 
-use gacl_engine::{Document, Effort, Error, Key, Mutation, Policy, WriteOptions, WriteResult, Written};
+use std::sync::Arc;
+
+use gacl_engine::{
+    Cascade, Document, Effort, Error, Key, Mutation, Policy, WriteOptions, WriteResult, Written,
+};
 use gacl_proto::to_status;
 use tonic::Status;
 
-use crate::app::{App, realm_name};
+use crate::app::App;
 use crate::auth::Caller;
+use crate::committer::{Committer, HOLD_INTERVAL, Pending, Prepared, Stamp};
+use crate::realm::realm_name;
 use crate::realm::{Realm, State};
 use crate::store::Store;
-use crate::writer::{Batching, Pending, Stamp};
 use crate::{Scope, history};
 
 const MESSAGE_BYTES: usize = 4096;
@@ -26,6 +32,27 @@ pub(crate) enum Edit {
     },
     Apply(Document),
     Rollback(u64),
+}
+
+impl Edit {
+    /// Whether it can only touch a few records.
+    fn is_quick(&self) -> bool {
+        const MOST_QUICK: usize = 200;
+        let is_quick = |mutation: &Mutation| match mutation {
+            Mutation::Delete(delete) => {
+                delete.cascade == Cascade::Refuse || matches!(delete.key, Key::Rule(_))
+            }
+            other => !matches!(other, Mutation::Rename(_)),
+        };
+        match self {
+            Self::One(mutation) => is_quick(mutation),
+            Self::Many(mutations) | Self::IfUnchanged { mutations, .. } => {
+                mutations.len() <= MOST_QUICK && mutations.iter().all(is_quick)
+            }
+            Self::Apply(document) => document.records.len() <= MOST_QUICK && !document.prune,
+            Self::Rollback(_) => false,
+        }
+    }
 }
 
 pub(crate) struct Write {
@@ -51,7 +78,7 @@ impl App {
     ) -> Result<&'a str, Status> {
         let realm = realm_name(realm)?;
         caller.require(if options.acting_as.is_some() { Scope::Delegate } else { Scope::Admin }, realm)?;
-        self.writer()?;
+        self.committer()?;
         for (field, text, limit) in [
             ("message", &options.message, MESSAGE_BYTES),
             ("request_id", &options.request_id, REQUEST_ID_BYTES),
@@ -85,12 +112,18 @@ impl App {
             request_id: options.request_id.clone(),
             request_digest: digest,
         };
-        let batching = if matches!(edit, Edit::Rollback(_)) { Batching::Alone } else { Batching::Shared };
-        match self
-            .writer()?
-            .submit(batching, move |pending| stage(pending, &realm, &options, edit, stamp))
-            .await?
-        {
+        let (committer, published) = (self.committer()?.clone(), self.realms.get(&realm));
+        let is_quick = edit.is_quick()
+            && published.as_ref().is_none_or(|it| !it.state.load().policy.settings().refuse_conflicts);
+        let turn = published.map(|realm| realm.turn.clone()).unwrap_or_default();
+        let outcome = if is_quick {
+            let (_turn, name) = (turn.read().await, realm.clone());
+            committer.submit(Some(&name), move |pending| stage(pending, &realm, &options, edit, stamp)).await
+        } else {
+            let _turn = turn.write().await;
+            write_apart(&committer, realm, options, edit, stamp).await
+        };
+        match outcome? {
             Outcome::Replayed { revision, change_count } => {
                 let mut result = WriteResult::default();
                 (result.revision, result.change_count, result.replayed) = (revision, change_count, true);
@@ -118,8 +151,8 @@ impl App {
         edit: Edit,
     ) -> Result<WriteResult, Status> {
         let may_read = caller.may(Scope::Read, realm);
-        self.confirm_current(&self.freshness, || false).await?;
-        let (store, realm) = (self.writer()?.store.clone(), self.find_realm(realm).await?);
+        let (store, realm) = (self.committer()?.store.clone(), self.find_realm(realm).await?);
+        self.confirm_current(&realm.freshness, || *realm.subscribe().borrow()).await?;
         self.slowly(move || {
             let state = realm.state.load_full();
             let written = evaluate(&*store, &realm, &state, &options, edit)?;
@@ -152,24 +185,86 @@ fn reply(written: &Written, wants_conflicts: bool) -> WriteResult {
 
 fn stage(
     pending: &mut Pending<'_>,
-    realm: &str,
+    name: &str,
     options: &WriteOptions,
     edit: Edit,
     stamp: Stamp,
 ) -> Result<Outcome, Status> {
-    let (realm, state) = pending.realm(realm)?;
-    if let Some(earlier) = pending.find_request(&realm, &stamp) {
-        if (earlier.request_digest, &earlier.acting_as) != (stamp.request_digest, &stamp.acting_as) {
-            return Err(Status::already_exists(format!(
-                "options.request_id: revision {} has this id, for a different write",
-                earlier.revision
-            )));
-        }
-        return Ok(Outcome::Replayed { revision: earlier.revision, change_count: earlier.change_count });
+    let (realm, state) = pending.realm(name)?;
+    if let Some(replayed) = replayed(pending, &realm, &stamp)? {
+        return Ok(replayed);
     }
     let written = evaluate(pending.store(), &realm, &state, options, edit)?;
-    pending.stage(&realm, &written, stamp)?;
+    Prepared::new(&state, &written, stamp, pending.pack_store())?
+        .map_or(Ok(()), |it| pending.stage(name, it))?;
     Ok(Outcome::Written(Box::new(written)))
+}
+
+fn replayed(pending: &Pending<'_>, realm: &Realm, stamp: &Stamp) -> Result<Option<Outcome>, Status> {
+    let Some(earlier) = pending.find_request(realm, stamp) else { return Ok(None) };
+    if (earlier.request_digest, &earlier.acting_as) != (stamp.request_digest, &stamp.acting_as) {
+        return Err(Status::already_exists(format!(
+            "options.request_id: revision {} has this id, for a different write",
+            earlier.revision
+        )));
+    }
+    Ok(Some(Outcome::Replayed { revision: earlier.revision, change_count: earlier.change_count }))
+}
+
+/// The caller has the realm's turn on this server, and a hold keeps the other servers off.
+async fn write_apart(
+    committer: &Committer,
+    name: String,
+    options: WriteOptions,
+    edit: Edit,
+    stamp: Stamp,
+) -> Result<Outcome, Status> {
+    let Some(store) = committer.pack_store() else {
+        // Servers of the first release heed no hold. The task has its batch to itself, as it may read the store.
+        return committer.submit(None, move |pending| stage(pending, &name, &options, edit, stamp)).await;
+    };
+    let name: Arc<str> = name.into();
+    let hold = |is_held| {
+        let realm = name.clone();
+        committer.submit(Some(&name), move |pending| pending.hold(&realm, is_held))
+    };
+    let (realm, sought) = (name.clone(), stamp.clone());
+    let started = committer.submit(Some(&name), move |pending| {
+        let (published, state) = pending.realm(&realm)?;
+        let replayed = replayed(pending, &published, &sought)?;
+        pending.hold(&realm, replayed.is_none()).map(|()| (published, state, replayed))
+    });
+    let (realm, state) = match started.await? {
+        (_, _, Some(replayed)) => return Ok(replayed),
+        (realm, state, None) => (realm, state),
+    };
+    let mut preparing = tokio::task::spawn_blocking(move || {
+        let written = evaluate(&*store, &realm, &state, &options, edit)?;
+        Ok::<_, Status>((Prepared::new(&state, &written, stamp, Some(&*store))?, Box::new(written)))
+    });
+    let prepared = loop {
+        match tokio::time::timeout(HOLD_INTERVAL, &mut preparing).await {
+            Ok(prepared) => break prepared.unwrap_or_else(|_| Err(Status::internal("the write failed"))),
+            // If this fails, the commit finds out whether it mattered.
+            Err(_) => drop(hold(true).await),
+        }
+    };
+    match prepared {
+        Ok((Some(prepared), written)) => {
+            let realm = name.clone();
+            committer.submit(Some(&name), move |pending| pending.stage(&realm, prepared)).await?;
+            Ok(Outcome::Written(written))
+        }
+        unwritten => {
+            let _ = hold(false).await;
+            unwritten.map(|(_, written)| Outcome::Written(written)).map_err(|status| match status.code() {
+                tonic::Code::Unavailable => {
+                    gacl_proto::Reason::NothingWritten.status(status.code(), status.message())
+                }
+                _ => status,
+            })
+        }
+    }
 }
 
 fn evaluate(

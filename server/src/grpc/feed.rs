@@ -1,61 +1,35 @@
 //! One watcher's stream. It pulls from the realm at its own pace, so a slow one holds up nobody
 //! and has no queue: it catches up from the journal, or gets a snapshot.
 
-use std::collections::BTreeMap;
-use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
-use gacl_engine::{Change, Timestamp};
+use gacl_engine::Change;
 use gacl_proto::v1::{self, Position, WatchEvent, WatchResponse};
 use gacl_proto::{IntoProto, in_parts_of};
 use tonic::Status;
 
+use super::streams::Outlet;
 use crate::app::App;
-use crate::grpc::Outlet;
-use crate::lock;
 use crate::realm::{Next, Realm, Recent};
 use crate::store::decode_changes;
+use crate::watchers::{Connected, Watcher};
 
 /// Decoded, a part is ten times as large, and should still fit the processor's cache.
 const PART_BYTES: usize = 16 * 1024;
-
-/// A connected watcher, for the console and the metrics.
-pub(crate) struct Watcher {
-    pub(crate) realm: String,
-    pub(crate) caller: String,
-    pub(crate) peer: Arc<str>,
-    pub(crate) since: Timestamp,
-    pub(crate) last_sent: AtomicU64,
-}
-
-#[derive(Default)]
-pub(crate) struct Watchers {
-    connected: Mutex<BTreeMap<u64, Arc<Watcher>>>,
-    next_id: AtomicU64,
-}
-
-impl Watchers {
-    pub(crate) fn all(&self) -> Vec<Arc<Watcher>> {
-        lock(&self.connected).values().cloned().collect()
-    }
-}
+/// What one watcher holds of the stored journal at a time, packs included.
+const STORED_BYTES: u64 = 4 << 20;
 
 pub(crate) struct Feed {
     app: Arc<App>,
-    id: u64,
-    watcher: Arc<Watcher>,
+    watcher: Connected,
     outlet: Outlet<WatchResponse>,
     started: Instant,
     position: Option<Position>,
     /// Of the policy at the position, or of the event being sent.
     feature_level: u32,
-}
-
-impl Drop for Feed {
-    fn drop(&mut self) {
-        lock(&self.app.watchers.connected).remove(&self.id);
-    }
+    digest: Option<u64>,
 }
 
 impl Feed {
@@ -66,9 +40,8 @@ impl Feed {
         outlet: Outlet<WatchResponse>,
         started: Instant,
     ) -> Self {
-        let (id, watcher) = (app.watchers.next_id.fetch_add(1, Ordering::Relaxed), Arc::new(watcher));
-        lock(&app.watchers.connected).insert(id, watcher.clone());
-        Self { app, id, watcher, outlet, started, position, feature_level: 1 }
+        let watcher = app.watchers.connect(watcher);
+        Self { app, watcher, outlet, started, position, feature_level: 1, digest: None }
     }
 
     pub(crate) async fn run(mut self, heartbeat: Duration) -> Result<(), Status> {
@@ -94,7 +67,8 @@ impl Feed {
                 Next::UpToDate if heartbeat_is_due => {
                     let state = realm.state.load_full();
                     if Some(state.position()) == self.position {
-                        self.feature_level = state.policy.feature_level();
+                        (self.feature_level, self.digest) =
+                            (state.policy.feature_level(), Some(state.policy.digest()));
                     }
 
                     self.send(
@@ -126,12 +100,20 @@ impl Feed {
 
     /// False if the store no longer has what follows the position.
     async fn send_stored(&mut self, realm: &Realm, last: u64) -> Result<bool, Status> {
-        let (Ok(writer), Some(start)) = (self.app.writer(), self.position) else { return Ok(false) };
-        let (store, id) = (writer.store.clone(), realm.id);
+        let (Ok(committer), Some(start)) = (self.app.committer(), self.position) else { return Ok(false) };
+        let (store, id) = (committer.store.clone(), realm.id);
         let entries = self
             .app
             .upkeep
-            .run(move || Ok(store.entries(id, start.revision + 1..=last)?))
+            .run(move || {
+                let (entries, mut bytes) = (store.entries(id, start.revision + 1..=last)?, 0);
+                let some = entries.into_iter().take_while(|entry| {
+                    let before = bytes;
+                    bytes += entry.header.bytes;
+                    before < STORED_BYTES
+                });
+                Ok(some.map_while(|entry| entry.with_changes(&*store).ok()).collect::<Vec<_>>())
+            })
             .await
             .unwrap_or_default();
         for recent in entries.into_iter().map(Recent::from) {
@@ -158,7 +140,7 @@ impl Feed {
             return Ok(());
         }
         self.app.metrics.count_snapshot(self.position.is_some());
-        self.feature_level = state.policy.feature_level();
+        (self.feature_level, self.digest) = (state.policy.feature_level(), Some(state.policy.digest()));
         let puts = state.policy.records().map(|record| Change::Put(record).into_proto());
         self.send(WatchEvent::Snapshot, state.position(), puts, fresh_at).await
     }
@@ -166,7 +148,7 @@ impl Feed {
     async fn send_update(&mut self, recent: &Recent, fresh_at: Option<Instant>) -> Result<(), Status> {
         // An empty change in place of a damaged one makes the watcher refuse the whole revision.
         let changes = decode_changes(recent.changes.clone()).map(Result::unwrap_or_default);
-        self.feature_level = recent.feature_level;
+        (self.feature_level, self.digest) = (recent.feature_level, recent.digest);
         self.send(WatchEvent::Update, recent.position, changes, fresh_at).await
     }
 
@@ -181,6 +163,7 @@ impl Feed {
             let now = Instant::now();
             let message = WatchResponse {
                 feature_level: self.feature_level,
+                digest: self.digest,
                 event: event.into(),
                 position: Some(position),
                 changes,

@@ -2,14 +2,21 @@
 
 use std::sync::Arc;
 
-use gacl_engine::{Change, Policy};
+use gacl_engine::{Policy, Timestamp};
 use gacl_proto::{DEFAULT_REALM, to_status};
 use tonic::Status;
 
-use super::pending::{Staged, random};
-use super::{Pending, Tombstones};
+use super::Pending;
+use super::pending::random;
 use crate::realm::{Journal, Realm, State};
-use crate::store::record_writes;
+use crate::store::{Checkpoint, Head};
+
+/// A realm of a backup, with its checkpoint if the store took one ahead of the commit.
+pub(crate) struct Restored {
+    pub(crate) name: String,
+    pub(crate) state: State,
+    pub(crate) checkpoint: Option<Checkpoint>,
+}
 
 impl Pending<'_> {
     /// Returns false if `if_missing` found it there.
@@ -18,11 +25,9 @@ impl Pending<'_> {
             return Ok(false);
         }
         self.require_free(name)?;
-        let (id, state) = (
-            random()?,
-            self.past_earlier_revisions(name, State { policy: Policy::default(), tag: random()? })?,
-        );
-        self.stage_realm(id, name, Arc::new(state), Journal::default());
+        let state = self.past_earlier_revisions(name, State { policy: Policy::default(), tag: random()? })?;
+        let head = self.new_head(&state, None)?;
+        self.stage_new(name, state, head, Journal::default());
         Ok(true)
     }
 
@@ -31,13 +36,19 @@ impl Pending<'_> {
         self.require_free(new_name)?;
         let renamed =
             self.past_earlier_revisions(new_name, State { policy: state.policy.clone(), tag: state.tag })?;
-        let new_id = random()?;
+        let (old, keeps_history) = (
+            self.catalog.by_id(realm.id).cloned().unwrap_or_default(),
+            renamed.position() == state.position(),
+        );
+        let head = if keeps_history { (realm.id, old) } else { self.new_head(&renamed, None)? };
         self.withdraw(name, &state)?;
-        if renamed.position() == state.position() {
-            self.stage_realm(realm.id, new_name, state, realm.journal().clone());
-        } else {
-            self.stage_afresh(new_id, new_name, renamed, Some(realm.id));
-        }
+        self.erased.extend((!keeps_history).then_some(realm.id));
+        self.stage_new(
+            new_name,
+            renamed,
+            head,
+            if keeps_history { realm.journal().clone() } else { Journal::default() },
+        );
         Ok(())
     }
 
@@ -54,13 +65,9 @@ impl Pending<'_> {
     }
 
     /// A realm keeps its revision and tag if it can, so that a replica of the same state resumes.
-    pub(crate) fn restore_realms(
-        &mut self,
-        realms: Vec<(String, State)>,
-        replace: bool,
-    ) -> Result<(), Status> {
+    pub(crate) fn restore_realms(&mut self, realms: Vec<Restored>, replace: bool) -> Result<(), Status> {
         let mut planned = Vec::new();
-        for (name, state) in realms {
+        for Restored { name, state, checkpoint } in realms {
             let old = self.realm(&name).ok();
             match &old {
                 Some((_, old)) if old.position() == state.position() => continue,
@@ -69,25 +76,32 @@ impl Pending<'_> {
                         "the realm {name:?} has been written to; restore with replace to overwrite it"
                     )));
                 }
-                _ => planned.push((
-                    random()?,
-                    self.past_earlier_revisions(&name, state)?,
-                    name,
-                    old.map(|(realm, _)| realm.id),
-                )),
+                _ => {}
             }
+            let state = self.past_earlier_revisions(&name, state)?;
+            planned.push((self.new_head(&state, checkpoint)?, state, name, old.map(|(realm, _)| realm.id)));
         }
-        for (id, state, name, old_id) in planned {
-            self.stage_afresh(id, &name, state, old_id);
+        for (head, state, name, old_id) in planned {
+            self.erased.extend(old_id);
+            self.stage_new(&name, state, head, Journal::default());
         }
         Ok(())
     }
 
-    /// A realm with this state and no history, in place of the one stored as `old_id`.
-    fn stage_afresh(&mut self, id: u64, name: &str, state: State, old_id: Option<u64>) {
-        let records = record_writes(state.policy.records().map(Change::Put)).1.collect();
-        self.erased.extend(old_id);
-        self.stage_realm(id, name, Arc::new(state), Journal::default()).records = records;
+    pub(super) fn drop_expired_tombstones(&mut self) {
+        self.erased.extend(self.catalog.expired_tombstones(Timestamp::now()));
+        self.erased.sort_unstable();
+        self.erased.dedup();
+    }
+
+    /// An id and a head for a realm with this state and no history.
+    fn new_head(&self, state: &State, checkpoint: Option<Checkpoint>) -> Result<(u64, Head), Status> {
+        let write = |store| Checkpoint::write(store, &state.policy, state.tag, 0);
+        let checkpoint =
+            self.pack_store().map(|store| checkpoint.map_or_else(|| write(store), Ok)).transpose()?;
+        let (revision, tag) = (state.policy.revision(), state.tag);
+        let checkpoint = checkpoint.map(|it| Checkpoint { revision, tag, ..it }).unwrap_or_default();
+        Ok((random()?, Head { checkpoint, oldest: revision + 1, ..Head::default() }))
     }
 
     /// Renumbers a state if the name has had its revision already.
@@ -100,20 +114,24 @@ impl Pending<'_> {
     }
 
     fn last_revision(&self, name: &str, current: u64) -> u64 {
-        self.context.tombstones.of(name).map_or(current, |tombstone| tombstone.revision.max(current))
+        self.catalog.tombstone_of(name).map_or(current, |tombstone| tombstone.revision.max(current))
     }
 
     fn withdraw(&mut self, name: &str, state: &State) -> Result<(), Status> {
         let (id, last) = (random()?, self.last_revision(name, state.policy.revision()));
-        self.erased.extend(self.context.tombstones.of(name).map(|earlier| earlier.id));
-        self.tombstone = (last > 0).then(|| Tombstones::head(id, name, last));
+        self.erased.extend(self.catalog.tombstone_of(name).map(|earlier| earlier.id));
+        self.drop_expired_tombstones();
+        self.tombstone = (last > 0).then(|| Head::tombstone(id, name, last));
         self.withdrawn.push(name.to_owned());
         Ok(())
     }
 
-    fn stage_realm(&mut self, id: u64, name: &str, state: Arc<State>, journal: Journal) -> &mut Staged {
-        let realm = Realm::new(id, name.to_owned(), state, journal, self.context.freshness.clone());
-        self.staged.entry(name.to_owned()).or_insert(Staged::new(realm, true))
+    /// The realm has counted on from its name's tombstone, so that goes.
+    fn stage_new(&mut self, name: &str, state: State, (id, head): (u64, Head), journal: Journal) {
+        self.erased.extend(self.catalog.tombstone_of(name).map(|tombstone| tombstone.id));
+        self.drop_expired_tombstones();
+        let freshness = self.context.fresh_at(self.asked_at);
+        self.stage_realm(Realm::new(id, name.to_owned(), Arc::new(state), journal, freshness), head);
     }
 
     fn require_free(&self, name: &str) -> Result<(), Status> {
