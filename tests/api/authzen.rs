@@ -24,6 +24,18 @@ fn asking(resource: &str) -> Value {
 }
 
 #[tokio::test(flavor = "multi_thread")]
+async fn the_property_gacl_groups_passes_groups() {
+    let node = node().await;
+    let (url, mut body) = (node.http("/access/v1/evaluation"), asking("2"));
+    body["resource"]["properties"] = json!({"gacl_groups": ["doc:1", "unknown"]});
+    assert_eq!(post_json(&url, &body).json()["decision"], true);
+    body["resource"]["properties"] = json!({"gacl_groups": [7]});
+    let refused = post_json(&url, &body);
+    assert_eq!(refused.status, 400);
+    assert_says(&refused.body, "gacl_groups");
+}
+
+#[tokio::test(flavor = "multi_thread")]
 async fn an_evaluation_reads_properties_and_echoes_the_request_id() {
     let node = node().await;
     let url = node.http("/access/v1/evaluation");

@@ -6,15 +6,20 @@ use gacl_server::{Server, Source};
 use crate::harness::{Node, ballast, ban_han, copy_folder};
 use crate::support::waiting::{assert_says, soon};
 
-const FIXTURE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/format-1");
+
 
 #[tokio::test(flavor = "multi_thread")]
-async fn a_store_and_a_backup_of_format_1_open_whole() {
-    let fixture = std::path::Path::new(FIXTURE);
+async fn a_store_and_a_backup_of_format_1_open_whole() { opens_whole("format-1").await; }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_store_and_a_backup_of_format_2_open_whole() { opens_whole("format-2").await; }
+
+async fn opens_whole(format: &str) {
+    let fixture = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures").join(format);
     let expected = |name: &str| {
         std::fs::read_to_string(fixture.join(name)).unwrap().parse::<gacl_client::Policy>().unwrap().to_yaml()
     };
-    let stored = Node::start(|config, folder| {
+    let mut stored = Node::start(|config, folder| {
         copy_folder(&fixture.join("store"), &folder.join("data"));
         config.seed = None;
     })
@@ -28,7 +33,9 @@ async fn a_store_and_a_backup_of_format_1_open_whole() {
             expected("ship.yaml")
         );
     }
-    assert_eq!(stored.admin().list_revisions("").await.unwrap().items[0].message, "the second revision");
+    stored.restart().await;
+let revisions = stored.admin().list_revisions("").await.unwrap().items;
+assert_eq!(revisions[revisions.len() - 2].message, "the second revision");
     assert_eq!(stored.admin().export(Some(1)).await.unwrap().to_yaml(), expected("default-at-1.yaml"));
 }
 

@@ -39,7 +39,8 @@ impl Drive {
     /// At a `fraction` of 1, it has 1.41 million records; at 10, a tenth of each kind.
     pub fn new(fraction: usize) -> Self {
         let mut random = Generator(2);
-        let [teams, folders, users, docs, shares, roots] = [10_000, 50_000, 100_000, 500_000, 200_000, 100].map(|count| count / fraction);
+        let [teams, folders, users, docs, shares, roots] =
+            [10_000, 50_000, 100_000, 500_000, 200_000, 100].map(|count| count / fraction);
         let mut names = |section: &str, count: usize| {
             let name = |_| {
                 let [a, b, c, d, e, f, g, h] = [(); 8].map(|()| random.below(65_536));
@@ -52,7 +53,9 @@ impl Drive {
             folders: names("folder", folders),
             users: names("user", users),
             docs: names("doc", docs),
-            folder_parents: (0..folders).map(|folder| (folder >= roots).then(|| random.below(folder))).collect(),
+            folder_parents: (0..folders)
+                .map(|folder| (folder >= roots).then(|| random.below(folder)))
+                .collect(),
             user_teams: (0..users).map(|_| [(); 8].map(|()| random.below(teams))).collect(),
             doc_folders: (0..docs).map(|_| random.below(folders)).collect(),
             owners: (0..docs).map(|_| random.below(users)).collect(),
@@ -76,7 +79,9 @@ impl Drive {
     }
 
     pub fn named_checks(&self) -> Vec<[String; 3]> {
-        let name = |&[user, action, doc]: &[usize; 3]| [&*self.users[user], ACTIONS[action], &*self.docs[doc]].map(str::to_owned);
+        let name = |&[user, action, doc]: &[usize; 3]| {
+            [&*self.users[user], ACTIONS[action], &*self.docs[doc]].map(str::to_owned)
+        };
         self.checks.iter().map(name).collect()
     }
 
@@ -84,29 +89,53 @@ impl Drive {
         let Self { teams, folders, users, docs, .. } = self;
         let mut entities: Vec<Entity> = ACTIONS.map(Entity::action).into();
         if spelling == Spelling::Roles {
-            let includes: [&[&str]; 3] = [&["read"], &["viewer", "comment"], &["commenter", "write", "share"]];
-            entities.extend(ROLES.into_iter().zip(includes).map(|(role, includes)| Entity::role(role, includes)));
+            let includes: [&[&str]; 3] =
+                [&["read"], &["viewer", "comment"], &["commenter", "write", "share"]];
+            entities
+                .extend(ROLES.into_iter().zip(includes).map(|(role, includes)| Entity::role(role, includes)));
         }
-        let team = |(at, name)| Entity::subject_group(name).in_groups(Self::team_parent(at).map(|parent| &teams[parent]));
+        let team = |(at, name)| {
+            Entity::subject_group(name).in_groups(Self::team_parent(at).map(|parent| &teams[parent]))
+        };
         entities.extend(teams.iter().enumerate().map(team));
         for (name, parent) in folders.iter().zip(&self.folder_parents) {
-            let mut folder = Entity::new(Kind::Resource, name).in_groups(parent.map(|parent| &folders[parent]));
+            let mut folder =
+                Entity::new(Kind::Resource, name).in_groups(parent.map(|parent| &folders[parent]));
             // Under `phpgacl` only groups have members.
             folder.is_group = spelling == Spelling::Plain || strategy == Strategy::Phpgacl;
             entities.push(folder);
         }
-        entities.extend(users.iter().zip(&self.user_teams).map(|(name, of)| Entity::subject(name).in_groups(of.map(|it| &teams[it]))));
-        entities.extend(docs.iter().zip(&self.doc_folders).map(|(name, of)| Entity::resource(name).in_groups([&folders[*of]])));
+        entities.extend(
+            users
+                .iter()
+                .zip(&self.user_teams)
+                .map(|(name, of)| Entity::subject(name).in_groups(of.map(|it| &teams[it]))),
+        );
+        entities.extend(
+            docs.iter()
+                .zip(&self.doc_folders)
+                .map(|(name, of)| Entity::resource(name).in_groups([&folders[*of]])),
+        );
 
-        let level = |level: usize| if spelling == Spelling::Roles { &ROLES[level..=level] } else { &ACTIONS[..LEVELS[level]] };
+        let level = |level: usize| {
+            if spelling == Spelling::Roles { &ROLES[level..=level] } else { &ACTIONS[..LEVELS[level]] }
+        };
         let owners = self.owners.iter().zip(docs).map(|(owner, doc)| (true, &["*"][..], &users[*owner], doc));
         let shares = self.shares.iter().map(|&[user, at, doc]| (true, level(at), &users[user], &docs[doc]));
-        let on_folders = self.folder_rules.iter().zip(folders).map(|(&(at, allows, team), folder)| (allows, level(at), &teams[team], folder));
-        let rules = (0u64..).zip(owners.chain(shares).chain(on_folders)).map(|(number, (allows, actions, subject, resource))| {
-            // As scattered as the ids of real grants.
-            let id = format!("grant-{:016x}", number.wrapping_mul(0x9e37_79b9_7f4a_7c15));
-            Record::Rule(if allows { Rule::allow } else { Rule::deny }(id, actions, [subject]).on([resource]))
-        });
+        let on_folders = self
+            .folder_rules
+            .iter()
+            .zip(folders)
+            .map(|(&(at, allows, team), folder)| (allows, level(at), &teams[team], folder));
+        let rules = (0u64..).zip(owners.chain(shares).chain(on_folders)).map(
+            |(number, (allows, actions, subject, resource))| {
+                // As scattered as the ids of real grants.
+                let id = format!("grant-{:016x}", number.wrapping_mul(0x9e37_79b9_7f4a_7c15));
+                Record::Rule(
+                    if allows { Rule::allow } else { Rule::deny }(id, actions, [subject]).on([resource]),
+                )
+            },
+        );
         let mut document = Document::default();
         document.settings.strategy = Some(strategy);
         document.records = entities.into_iter().map(Record::Entity).chain(rules).collect();

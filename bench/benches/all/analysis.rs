@@ -2,13 +2,66 @@
 
 use anyhow::{Result, bail};
 use gacl_client::{Client, Kind, Lookup, Mutation, Policy, Rule, WriteOptions};
-use gacl_engine::Strategy;
+use gacl_engine::{Entity, Grant, Strategy};
 
 use crate::company::Company;
+use crate::drive::{Drive, Spelling};
 use crate::harness::Server;
-use crate::report::{awaited, megabytes, row, table, time, timed};
+use crate::report::{awaited, megabytes, quantile, ratio, row, table, time, timed};
 
-pub async fn run(company: &Company) -> Result<()> {
+pub async fn on_drive(drive: &Drive) -> Result<()> {
+    const SAMPLES: usize = 101;
+    let server = Server::start()?;
+    server.load("default", drive.document(Strategy::Nearest, Spelling::Plain)).await?;
+    table("Administering `drive` under `nearest`, over gRPC; medians, to a plain small write");
+    let (admin, Drive { users, teams, docs, folders, .. }, mut plain) =
+        (server.admin("default")?, drive, None);
+    let writes: [(&str, &dyn Fn(usize) -> Mutation); 4] = [
+        ("a plain small write", &|n| Entity::subject(format!("new:{n}")).into()),
+        ("a user joins a team", &|n| Mutation::join(Kind::Subject, &users[n], &teams[n * 97])),
+        ("a document is shared with a user", &|n| Mutation::Grant(Grant::new(&users[n], "read", &docs[n]))),
+        ("a folder is shared with a team", &|n| {
+            Mutation::Grant(Grant::new(&teams[n * 97], "read", &folders[n * 491]))
+        }),
+    ];
+    for (what, mutation) in writes {
+        for is_dry in [true, false].into_iter().skip(usize::from(plain.is_none())) {
+            let (mut samples, mut whole) = (Vec::new(), 0);
+            for number in 0..SAMPLES {
+                let (seconds, result) =
+                    awaited(admin.write_with([mutation(number)], WriteOptions::default().dry_run(is_dry)))
+                        .await;
+                let result = result?;
+                samples.push(seconds);
+                whole += usize::from(
+                    result.conflicts.is_none_or(|it| it.is_complete)
+                        && result.diff.is_none_or(|it| it.is_complete),
+                );
+            }
+            let seconds = quantile(&mut samples, 0.5);
+            ratio(
+                if is_dry { format!("{what}, as a dry run") } else { what.to_owned() }.as_str(),
+                format!("{}, {whole} of {SAMPLES} whole", time(seconds)),
+                seconds / *plain.get_or_insert(seconds),
+            );
+        }
+    }
+    let lookups: [(&str, &dyn Fn(usize) -> Lookup); 2] = [
+        ("the first page of `what`", &|n| Lookup::what(&users[n], "read")),
+        ("the first page of `who`", &|n| Lookup::who("read").on(&docs[n])),
+    ];
+    for (what, lookup) in lookups {
+        let mut samples = Vec::new();
+        for number in 0..SAMPLES {
+            let (seconds, page) = awaited(admin.lookup(&lookup(number))).await;
+            samples.push(page.map(|_| seconds)?);
+        }
+        row(what, time(quantile(&mut samples, 0.5)));
+    }
+    Ok(())
+}
+
+pub async fn on_company(company: &Company) -> Result<()> {
     let server = Server::start()?;
     table("Administering `company` under `nearest`, over gRPC");
     let (seconds, loaded) = awaited(server.load("default", company.document(Strategy::Nearest))).await;
@@ -71,7 +124,7 @@ async fn time_first_large(client: &Client, lookups: impl Iterator<Item = (String
 
 pub fn files() -> Result<()> {
     table("Loading a policy file");
-    for scale in [1, 3, 10] {
+    for scale in [1, 10] {
         let text = Policy::default()
             .apply(Company::new(scale).document(Strategy::Nearest), &WriteOptions::default())?
             .policy()

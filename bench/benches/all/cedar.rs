@@ -1,4 +1,4 @@
-//! `company` in Cedar. Requests are built beforehand, and each action has a policy set of its own,
+//! Both workloads in Cedar. Requests are built beforehand, and each action has a policy set of its own,
 //! so that a check evaluates no policy of another action.
 
 use std::collections::{BTreeSet, HashMap, HashSet};
@@ -11,7 +11,8 @@ use cedar_policy::{
 };
 
 use crate::company::{ACTIONS, Company};
-use crate::report::{race, timed};
+use crate::drive::{self, Drive};
+use crate::report::race;
 
 struct Uids([EntityTypeName; 5]);
 
@@ -54,8 +55,8 @@ impl Uids {
 }
 
 /// Each folder holds the teams that are allowed and denied on it, by any rule at or above it.
-/// Returns the seconds to load the entities, and for each check.
-pub fn flattened(company: &Company, answers: &[bool]) -> Result<(f64, f64)> {
+/// Returns the seconds for a check.
+pub fn flattened(company: &Company, answers: &[bool]) -> Result<f64> {
     let uids = Uids::new()?;
     let mut listed: HashMap<(usize, usize, bool), Vec<usize>> = HashMap::new();
     company.rules.iter().for_each(|&(team, action, folder, allows)| {
@@ -87,15 +88,68 @@ pub fn flattened(company: &Company, answers: &[bool]) -> Result<(f64, f64)> {
             HashSet::new(),
         )?);
     }
-    let (load_seconds, entities) =
-        timed(|| Entities::from_entities(entities, None).map_err(anyhow::Error::from));
+
     let policies = (0..ACTIONS).map(|action| {
         format!(
             "permit(principal, action, resource) when {{ principal in resource.folder.allow{action} }};
              forbid(principal, action, resource) when {{ principal in resource.folder.deny{action} }};"
         )
     });
-    Ok((load_seconds, time(company, &entities?, policies.collect(), &answers[..50_000])?))
+    time(&company.checks, &Entities::from_entities(entities, None)?, policies.collect(), &answers[..50_000])
+}
+
+/// For each action, a document holds the users that it allows, and a folder the teams that are allowed
+/// and denied by any rule at or above it.
+pub fn drive(drive: &Drive, answers: &[bool]) -> Result<f64> {
+    let uids = Uids::new()?;
+    let set = |kind: usize, numbers: BTreeSet<usize>| {
+        RestrictedExpression::new_set(
+            numbers.into_iter().map(|it| RestrictedExpression::new_entity_uid(uids.get(kind, it))),
+        )
+    };
+    let (actions, gives) =
+        (0..drive::ACTIONS.len(), |level: usize, action: usize| action < drive::LEVELS[level]);
+    let mut entities: Vec<Entity> =
+        (0..drive.teams.len()).map(|team| uids.plain(TEAM, team, TEAM, Drive::team_parent(team))).collect();
+    entities.extend(
+        drive.user_teams.iter().enumerate().map(|(user, teams)| uids.plain(USER, user, TEAM, *teams)),
+    );
+    for folder in 0..drive.folders.len() {
+        let teams = |(action, allows): (usize, bool)| {
+            let rules = std::iter::successors(Some(folder), |it| drive.folder_parents[*it])
+                .map(|it| drive.folder_rules[it]);
+            let teams = rules.filter(|rule| gives(rule.0, action) && rule.1 == allows).map(|rule| rule.2);
+            (format!("{}{action}", if allows { "allow" } else { "deny" }), set(TEAM, teams.collect()))
+        };
+        entities.push(Entity::new(
+            uids.get(FOLDER, folder),
+            actions.clone().flat_map(|it| [(it, true), (it, false)]).map(teams).collect(),
+            HashSet::new(),
+        )?);
+    }
+    let mut shares = vec![Vec::new(); drive.docs.len()];
+    drive.shares.iter().for_each(|&[user, level, doc]| shares[doc].push((user, level)));
+    for (doc, shares) in shares.iter().enumerate() {
+        let users = |action: usize| {
+            let users = shares.iter().filter(|share| gives(share.1, action)).map(|share| share.0);
+            (format!("users{action}"), set(USER, users.chain([drive.owners[doc]]).collect()))
+        };
+        let folder = (
+            "folder".to_owned(),
+            RestrictedExpression::new_entity_uid(uids.get(FOLDER, drive.doc_folders[doc])),
+        );
+        entities.push(Entity::new(
+            uids.get(DOC, doc),
+            actions.clone().map(users).chain([folder]).collect(),
+            HashSet::new(),
+        )?);
+    }
+    let policies = actions.map(|action| format!(
+            "permit(principal, action, resource)
+                 when {{ resource.users{action}.contains(principal) || principal in resource.folder.allow{action} }};
+             forbid(principal, action, resource) when {{ principal in resource.folder.deny{action} }};"
+    ));
+    time(&drive.checks, &Entities::from_entities(entities, None)?, policies.collect(), &answers[..50_000])
 }
 
 pub fn rule_by_rule(company: &Company, answers: &[bool]) -> Result<f64> {
@@ -115,10 +169,10 @@ pub fn rule_by_rule(company: &Company, answers: &[bool]) -> Result<f64> {
             "{effect}(principal in Team::\"{team}\", action, resource in Folder::\"{folder}\");"
         )?;
     }
-    time(company, &Entities::from_entities(entities, None)?, policies, &answers[..1000])
+    time(&company.checks, &Entities::from_entities(entities, None)?, policies, &answers[..1000])
 }
 
-fn time(company: &Company, entities: &Entities, policies: Vec<String>, answers: &[bool]) -> Result<f64> {
+fn time(checks: &[[usize; 3]], entities: &Entities, policies: Vec<String>, answers: &[bool]) -> Result<f64> {
     let (uids, authorizer) = (Uids::new()?, Authorizer::new());
     let policies = policies.iter().map(|text| Ok(text.parse()?)).collect::<Result<Vec<PolicySet>>>()?;
     let request = |&[user, action, doc]: &[usize; 3]| {
@@ -133,7 +187,7 @@ fn time(company: &Company, entities: &Entities, policies: Vec<String>, answers: 
             &policies[action],
         ))
     };
-    let requests = company.checks[..answers.len()].iter().map(request).collect::<Result<Vec<_>>>()?;
+    let requests = checks[..answers.len()].iter().map(request).collect::<Result<Vec<_>>>()?;
     let decide = || {
         requests
             .iter()

@@ -31,7 +31,7 @@ pub async fn run() -> Result<()> {
         let sizes = format!(
             "{} on disk, {} resident, {:.0} a second",
             megabytes(server.disk_bytes()?),
-            megabytes(server.resident_bytes()?),
+            megabytes(server.memory("VmRSS")?),
             load.rate
         );
         row(

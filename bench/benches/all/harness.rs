@@ -1,6 +1,7 @@
 //! The server and the probe, as processes of their own.
 
 use std::io::{BufRead, BufReader};
+use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 
 use anyhow::{Context, Result};
@@ -11,6 +12,8 @@ pub struct Server {
     pub url: String,
     pub folder: tempfile::TempDir,
     process: Child,
+    command: Command,
+    probe: PathBuf,
 }
 
 pub struct Probe {
@@ -20,19 +23,43 @@ pub struct Probe {
 }
 
 impl Server {
-    /// The data lies beside the build, since a temporary folder may be in memory.
     pub fn start() -> Result<Self> {
+        Self::start_with(None, None)
+    }
+
+    /// The data lies beside the build, since a temporary folder may be in memory. A checkout has its
+    /// `gacl` and its benchmark built for release.
+    pub fn start_with(checkout: Option<&Path>, database: Option<String>) -> Result<Self> {
         let folder = tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR"))?;
-        let mut process = Command::new(env!("CARGO_BIN_EXE_server"))
-            .arg(folder.path().join("data"))
-            .stdin(Stdio::piped())
-            .stdout(Stdio::piped())
-            .spawn()?;
-        let url = BufReader::new(process.stdout.take().context("no output")?)
-            .lines()
-            .next()
-            .context("the server did not start")??;
-        Ok(Self { url, folder, process })
+        let flag = if database.is_some() { "--store" } else { "--data" };
+        let place = database.map_or(folder.path().join("data"), PathBuf::from);
+        let (mut command, probe) = match checkout {
+            None => (Command::new(env!("CARGO_BIN_EXE_server")), env!("CARGO_BIN_EXE_probe").into()),
+            Some(checkout) => {
+                let mut command = Command::new(checkout.join("target/release/gacl"));
+                command.args([
+                    "serve",
+                    "--json",
+                    "--log",
+                    "off",
+                    "--listen",
+                    "127.0.0.1:0",
+                    "--http",
+                    "off",
+                    flag,
+                ]);
+                (command, checkout.join("bench/target/release/probe"))
+            }
+        };
+        let (process, url) = spawn(command.arg(place).stdin(Stdio::piped()).stdout(Stdio::piped()))?;
+        Ok(Self { url, folder, process, command, probe })
+    }
+
+    /// After a kill. Returns once it serves.
+    pub fn restart(&mut self) -> Result<()> {
+        self.process.kill().and_then(|()| self.process.wait())?;
+        (self.process, self.url) = spawn(&mut self.command)?;
+        Ok(())
     }
 
     pub fn admin(&self, realm: &str) -> Result<Admin> {
@@ -53,9 +80,8 @@ impl Server {
     /// The run with the median time to sync, of three.
     pub fn probe(&self, realm: &str) -> Result<Probe> {
         let run = |_| {
-            let output = String::from_utf8(
-                Command::new(env!("CARGO_BIN_EXE_probe")).args([&self.url, realm]).output()?.stdout,
-            )?;
+            let output =
+                String::from_utf8(Command::new(&self.probe).args([&self.url, realm]).output()?.stdout)?;
             let numbers = output.split_whitespace().map(str::parse).collect::<Result<Vec<f64>, _>>()?;
             let [sync_seconds, resident_bytes, allocations] = numbers[..].try_into()?;
             Ok(Probe { sync_seconds, resident_bytes, allocations })
@@ -65,8 +91,8 @@ impl Server {
         Ok(probes.remove(1))
     }
 
-    pub fn resident_bytes(&self) -> Result<f64> {
-        Ok(gacl_bench::memory(self.process.id(), "VmRSS")?)
+    pub fn memory(&self, field: &str) -> Result<f64> {
+        Ok(gacl_bench::memory(self.process.id(), field)?)
     }
 
     /// In user and kernel mode, by all its threads.
@@ -76,9 +102,26 @@ impl Server {
     }
 
     pub fn disk_bytes(&self) -> Result<f64> {
-        let files = self.folder.path().join("data").read_dir()?;
-        files.map(|file| Ok(file?.metadata()?.len() as f64)).sum()
+        size(&self.folder.path().join("data"))
     }
+}
+
+fn size(path: &Path) -> Result<f64> {
+    if path.is_dir() {
+        path.read_dir()?.map(|entry| size(&entry?.path())).sum()
+    } else {
+        Ok(path.metadata().map_or(0.0, |it| it.len() as f64))
+    }
+}
+
+fn spawn(command: &mut Command) -> Result<(Child, String)> {
+    let mut process = command.spawn()?;
+    let line = BufReader::new(process.stdout.take().context("no output")?)
+        .lines()
+        .next()
+        .context("the server did not start")??;
+    let url = line.split('"').find(|part| part.starts_with("http://")).context("no URL")?;
+    Ok((process, url.to_owned()))
 }
 
 impl Drop for Server {

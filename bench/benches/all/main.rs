@@ -1,52 +1,57 @@
-//! Every figure of `docs/performance.md`, in one run on loopback. Name parts to run only those:
-//! `local`, `peers`, `scale`, `service`, `watchers`, `shapes`, `analysis`, `files`, `churn`, `import`.
+//! Every figure of `docs/performance.md`, in one run on loopback. Name parts to run only those.
 
-#[path = "../../../tests/support/company.rs"]
-mod company;
+#[allow(dead_code, reason = "shared with the tests")]
+#[path = "../../../tests/support"]
+mod support {
+    pub mod company;
+    pub mod drive;
+    pub mod naive;
+    pub mod postgres;
+}
 
 mod analysis;
 mod casbin;
 mod cedar;
+mod checks;
 mod churn;
 mod harness;
 mod load;
-mod local;
 mod report;
+mod roles;
+mod scale;
 mod service;
 mod shapes;
+mod store;
 mod watchers;
+
+use support::{company, drive, naive, postgres};
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
+/// The part `postgres` needs PostgreSQL, so it runs only when it is named.
+const PARTS: &str = "drive company scale store service watchers shapes roles admin files churn import";
+
 #[tokio::main]
 async fn main() -> anyhow::Result<()> {
-    let parts: Vec<String> = std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
-    let wants = |part: &str| parts.is_empty() || parts.iter().any(|wanted| wanted == part);
-    let company = company::Company::new(1);
-    if wants("local") || wants("peers") || wants("scale") {
-        local::run(&company, wants("peers"), wants("scale")).await?;
-    }
-    if wants("service") {
-        service::run(&company).await?;
-    }
-    if wants("watchers") {
-        watchers::run().await?;
-    }
-    if wants("shapes") {
-        shapes::run(&company).await?;
-    }
-    if wants("analysis") {
-        analysis::run(&company).await?;
-    }
-    if wants("files") {
-        analysis::files()?;
-    }
-    if wants("churn") {
-        churn::run().await?;
-    }
-    if wants("import") {
-        casbin::check_importer().await?;
+    let named: Vec<String> = std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
+    let (company, drive) = (company::Company::new(1), drive::Drive::new(1));
+    for part in if named.is_empty() { PARTS.to_owned() } else { named.join(" ") }.split(' ') {
+        match part {
+            "drive" => checks::on_drive(&drive).await,
+            "company" => checks::on_company(&company).await,
+            "scale" => scale::run(&company).await,
+            "store" | "postgres" => store::run(&drive, part == "postgres").await,
+            "service" => service::run(&company).await,
+            "watchers" => watchers::run().await,
+            "shapes" => shapes::run(&company).await,
+            "roles" => roles::run(),
+            "admin" => analysis::on_drive(&drive).await.and(analysis::on_company(&company).await),
+            "files" => analysis::files(),
+            "churn" => churn::run().await,
+            "import" => casbin::check_importer().await,
+            _ => anyhow::bail!("there is no part {part}; there are postgres {PARTS}"),
+        }?;
     }
     Ok(())
 }

@@ -3,33 +3,15 @@
 use std::time::Instant;
 
 pub fn table(title: &str) {
-    println!("\n### {title}\n\n| | measured | target |\n|---|---|---|");
+    println!("\n### {title}\n\n| | Measured |\n|---|---|");
 }
 
 pub fn row(what: &str, measured: impl AsRef<str>) {
-    println!("| {what} | {} | |", measured.as_ref());
+    println!("| {what} | {} |", measured.as_ref());
 }
 
-pub fn at_most(what: &str, measured: impl AsRef<str>, ratio: f64, target: f64) {
-    println!(
-        "| {what} | {}: {} × | ≤ {target} ×, {} |",
-        measured.as_ref(),
-        digits(ratio),
-        verdict(ratio <= target)
-    );
-}
-
-pub fn at_least(what: &str, measured: impl AsRef<str>, ratio: f64, target: f64) {
-    println!(
-        "| {what} | {}: {} × | ≥ {target} ×, {} |",
-        measured.as_ref(),
-        digits(ratio),
-        verdict(ratio >= target)
-    );
-}
-
-pub fn verdict(is_met: bool) -> &'static str {
-    if is_met { "met" } else { "**missed**" }
+pub fn ratio(what: &str, measured: impl AsRef<str>, ratio: f64) {
+    row(what, format!("{}: {} ×", measured.as_ref(), digits(ratio)));
 }
 
 /// About three significant digits.

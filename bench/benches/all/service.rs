@@ -12,7 +12,7 @@ use prost::bytes::Bytes;
 use crate::company::Company;
 use crate::harness::Server;
 use crate::load::{EMPTY_RPC, Load, drive, frame};
-use crate::report::{at_least, digits, quantile, row, table, time, timed};
+use crate::report::{digits, quantile, ratio, row, table, time, timed};
 
 pub const PUT_ENTITY: &str = "/gacl.v1.AdminService/PutEntity";
 const ROUNDS: usize = 7;
@@ -74,12 +74,11 @@ pub async fn run(company: &Company) -> Result<()> {
     let [empty, single, batch] = loads.map(median);
     table("The server, with 64 calls under way");
     row("an empty RPC", show(empty));
-    at_least("Check, to the empty RPC", show(single), single.rate / empty.rate, 0.85);
-    at_least(
+    ratio("Check, to the empty RPC", show(single), single.rate / empty.rate);
+    ratio(
         "BatchCheck of 100, in checks, to Check",
         format!("{} million checks a second", digits(batch.rate / 1e4)),
         batch.rate * 100.0 / single.rate,
-        15.0,
     );
 
     let (mut file, mut syncs, mut alone, mut together) =
@@ -94,7 +93,7 @@ pub async fn run(company: &Company) -> Result<()> {
     let (syncs, alone, together) = (quantile(&mut syncs, 0.5), median(alone), median(together));
     row("the disk: 200 bytes appended and synced, one after another", format!("{syncs:.0} a second"));
     row("durable writes, one writer", show(alone));
-    at_least("durable writes, 64 writers, to the disk", show(together), together.rate / syncs, 10.0);
+    ratio("durable writes, 64 writers, to the disk", show(together), together.rate / syncs);
     row("the same, to one writer", format!("{} ×", digits(together.rate / alone.rate)));
     Ok(())
 }

@@ -8,20 +8,20 @@ use gacl_engine::{
     WriteOptions,
 };
 
+use crate::checks::Named;
 use crate::company::Company;
 use crate::harness::Server;
-use crate::local::Named;
 use crate::report::{megabytes, race, row, table, time, timed};
 
 fn write(policy: &Policy, mutations: impl IntoIterator<Item = Mutation>) -> Result<Policy> {
     Ok(policy.write(mutations, &WriteOptions::default().create_missing(true))?.policy().clone())
 }
 
-fn build(mutations: impl IntoIterator<Item = Mutation>) -> Result<Policy> {
+pub fn build(mutations: impl IntoIterator<Item = Mutation>) -> Result<Policy> {
     write(&Policy::default(), mutations)
 }
 
-fn numbered(prefix: &str, count: usize) -> impl Iterator<Item = String> + Clone {
+pub fn numbered(prefix: &str, count: usize) -> impl Iterator<Item = String> + Clone {
     (0..count).map(move |number| format!("{prefix}{number}"))
 }
 

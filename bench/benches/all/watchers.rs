@@ -8,7 +8,7 @@ use tokio::task::JoinSet;
 
 use crate::harness::Server;
 use crate::load::{EMPTY_RPC, Link, frame};
-use crate::report::{at_most, awaited, quantile, row, table, time};
+use crate::report::{awaited, quantile, ratio, row, table, time};
 
 const WRITES: usize = 500;
 
@@ -42,11 +42,10 @@ pub async fn run() -> Result<()> {
     }
     let (spread, round) = (quantile(&mut spreads, 0.99), quantile(&mut rounds, 0.99));
     table("Watchers, each on a connection of its own");
-    at_most(
+    ratio(
         "from the acknowledgement to all of 100 replicas, p99, to 100 empty RPCs at once",
         format!("{} to {}", time(spread), time(round)),
         spread / round,
-        3.0,
     );
     drop((replicas, links));
     a_thousand().await
@@ -57,7 +56,7 @@ async fn a_thousand() -> Result<()> {
     let server = Server::start()?;
     let (admin, mut streams) = (server.admin("default")?, Vec::new());
     admin.write(change(0)).await?;
-    let before = server.resident_bytes()?;
+    let before = server.memory("VmRSS")?;
     for _ in 0..COUNT {
         let request = frame(&v1::WatchRequest { heartbeat_millis: 10_000, ..Default::default() });
         streams.push(Link::open(&server.url).await?.start("/gacl.v1.WatchService/Watch", request).await?);
@@ -86,7 +85,7 @@ async fn a_thousand() -> Result<()> {
     );
     row(
         "the server's memory for each",
-        format!("{:.0} kB", (server.resident_bytes()? - before) / 1e3 / COUNT as f64),
+        format!("{:.0} kB", (server.memory("VmRSS")? - before) / 1e3 / COUNT as f64),
     );
     row(
         "the server's CPU for each message to each",

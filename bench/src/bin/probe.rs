@@ -4,6 +4,7 @@
 use std::time::Instant;
 
 use gacl_client::{Config, Replica};
+use gacl_engine::{Kind, Record};
 
 #[tokio::main]
 async fn main() -> Result<(), Box<dyn std::error::Error>> {
@@ -14,8 +15,16 @@ async fn main() -> Result<(), Box<dyn std::error::Error>> {
     let seconds = since.elapsed().as_secs_f64();
     let resident = gacl_bench::memory("self", "VmRSS")?;
 
+    let policy = replica.policy()?;
+    let [subjects, actions, resources] = [Kind::Subject, Kind::Action, Kind::Resource].map(|kind| {
+        let names = policy.records().filter_map(|record| match record {
+            Record::Entity(entity) if entity.kind == kind => Some(entity.name.to_string()),
+            _ => None,
+        });
+        names.take(100_000).collect::<Vec<_>>()
+    });
     let names: Vec<_> = (0..100_000)
-        .map(|n| [format!("user:u{n}"), format!("a{}", n % 20), format!("doc:d{}", n * 7)])
+        .map(|n| [&subjects, &actions, &resources].map(|names| names[n % names.len()].clone()))
         .collect();
     let check = |[subject, action, resource]: &[String; 3]| {
         assert!(replica.check((&**subject, &**action, &**resource)).is_ok())

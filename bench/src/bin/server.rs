@@ -7,7 +7,12 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 #[tokio::main]
 async fn main() -> Result<(), Box<dyn std::error::Error>> {
-    let mut config = Config::new(Source::Folder(std::env::args().nth(1).ok_or("expected a folder")?.into()));
+    let place = std::env::args().nth(1).ok_or("expected a folder or a URL")?;
+    let mut config = Config::new(if place.contains("://") {
+        Source::Postgres(place)
+    } else {
+        Source::Folder(place.into())
+    });
     config.listen = "127.0.0.1:0".into();
     let server = Server::start(config).await?;
     println!("{}", server.url());

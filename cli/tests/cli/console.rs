@@ -185,6 +185,30 @@ fn pages_follow_other_writers_and_a_stale_form_overwrites_nothing() {
 
 #[test]
 #[ignore = "needs chromium and chromedriver"]
+fn roles_expiries_and_managers_are_shown_and_set() {
+    let server = crate::level_2::example("drive");
+    let mut clerk = Clerk::at(&server, 1);
+    clerk.browser.see("managed by user:ben");
+    clerk.browser.click("user:cy");
+    clerk.browser.fill("group", "team:design");
+    clerk.browser.fill("expires", "2090-01-01T00:00:00Z");
+    clerk.save("Join");
+    clerk.browser.see("until 2090-01-01T00:00:00Z");
+    clerk.go("Actions");
+    clerk.browser.wait_for("//li[contains(., 'owner')]//li[contains(., 'editor')]//li[contains(., 'viewer')]//li[contains(., 'read')]");
+    clerk.browser.fill("name", "auditor");
+    clerk.pick("includes", &["viewer", "comment"]);
+    clerk.save("Add role");
+    let exported = server.run("export").ok();
+    assert_says(&exported, "auditor: [viewer, comment]");
+    assert_says(&exported, "2090-01-01T00:00:00Z");
+    clerk.go("Matrix");
+    clerk.browser.wait_for("//th[contains(., 'auditor')]/span[. = 'role']");
+    assert_eq!(clerk.browser.complaints(), [] as [serde_json::Value; 0]);
+}
+
+#[test]
+#[ignore = "needs chromium and chromedriver"]
 fn hostile_text_stays_text_and_works_in_every_link() {
     let [tag, quotes, path] = ["<script>alert(1)</script>", "\"'&", "a/b?c#d"];
     let text = format!("</textarea><img src=x>{tag}{quotes}{path}");

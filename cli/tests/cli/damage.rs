@@ -22,13 +22,13 @@ fn fill(server: &Server) -> String {
     }
     (0..5).for_each(|index| _ = server.run(&format!("subject add late{index}")).ok());
     server.run(BANNED).ok();
-    server.run("grant Humans:Han Rooms:Cockpit --deny").ok();
+    server.run("rule add ban --deny Rooms:Cockpit --to Humans:Han").ok();
     assert_eq!(server.run(BANNED).code, 1);
     served(server)
 }
 
 fn served(server: &Server) -> String {
-    ["realm list --json", "export", "--realm shop export"].map(|line| server.run(line).out).concat()
+    ["realm list", "export", "--realm shop export"].map(|line| server.run(line).out).concat()
 }
 
 /// Whether it started.

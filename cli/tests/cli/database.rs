@@ -1,7 +1,7 @@
 //! Servers that share PostgreSQL. Its faults are in the fault test.
 
 use crate::support::postgres::{Database, PASSWORD};
-use crate::support::process::{SHIP, Server};
+use crate::support::process::{SHIP, Server, finish};
 use crate::support::waiting::{assert_says, until};
 use crate::support::{certificates, http};
 
@@ -93,4 +93,19 @@ fn tls_is_verified_when_asked_for() {
     assert_says(&refusal(&verified(&other)), "invalid peer certificate");
     let _servers = [verified(&own), database.url()].map(|url| Server::start(&format!("--store '{url}'")));
     assert_eq!(database.sql("SELECT DISTINCT ssl FROM pg_stat_ssl JOIN pg_stat_activity USING (pid) WHERE application_name = 'gacl'"), "t\n");
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn a_database_of_each_format_opens_whole() {
+    for format in ["format-1", "format-2"] {
+        let (database, fixture) = (Database::new(), format!("{}/../tests/fixtures/{format}", env!("CARGO_MANIFEST_DIR")));
+        let dump = std::fs::read(format!("{fixture}/postgres.sql")).unwrap();
+        finish(database.client("psql").args(["-v", "ON_ERROR_STOP=1"]), &dump).ok();
+        let server = Server::start(&format!("--store {}", database.url()));
+        assert_eq!(server.run("export").ok(), server.run(&format!("export --file '{fixture}/default.yaml'")).ok());
+        assert_says(&server.run("log").ok(), "the second revision");
+        server.run("export --revision 1").ok();
+        assert_eq!(database.sql("SELECT version FROM gacl_format").trim(), "2");
+    }
 }

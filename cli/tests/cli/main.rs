@@ -20,5 +20,7 @@ mod check;
 mod console;
 mod damage;
 mod database;
+mod level_2;
 mod phpgacl;
+mod released;
 mod serve;
