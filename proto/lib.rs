@@ -2,6 +2,7 @@
 //! engine's types. The `.proto` files are stable; this crate serves gacl's own, and follows tonic.
 
 mod convert;
+pub mod lazy;
 mod messages;
 mod status;
 

@@ -30,11 +30,19 @@ async fn assert_three_ways(files: impl IntoIterator<Item = std::path::PathBuf>) 
             if index < 20 {
                 assert_eq!(client.check(test.check()).await.unwrap(), remote);
             }
-            // A test may be set at another time, which only a file can be asked about.
-            if test.judge(&offline.check(test.check()).unwrap()).is_ok() {
+            if test.now().is_none() {
                 assert_eq!(test.judge(&remote), Ok(()), "{path:?}: {test}");
-                count += 1;
+            } else {
+                // A server cannot be asked about another time, and what it sent the replica can.
+                let present = offline.check(test.check()).unwrap();
+                assert_eq!(
+                    (remote.allowed, remote.rule),
+                    (present.allowed, present.rule),
+                    "{path:?}: {test}"
+                );
+                assert_eq!(test.run(&replica.policy().unwrap()), Ok(()), "{path:?}: {test}");
             }
+            count += 1;
         }
     }
     count
@@ -48,7 +56,7 @@ async fn the_conformance_data_is_right_three_ways() {
 
 #[tokio::test(flavor = "multi_thread")]
 async fn the_examples_are_right_three_ways() {
-    let files = ["ship", "authors", "contractors"]
+    let files = ["ship", "authors", "contractors", "drive", "tenants", "claims"]
         .map(|name| format!("{}/examples/{name}.yaml", env!("CARGO_MANIFEST_DIR")).into());
     assert!(assert_three_ways(files).await > 45);
 }

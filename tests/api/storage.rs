@@ -6,13 +6,15 @@ use gacl_server::{Server, Source};
 use crate::harness::{Node, ballast, ban_han, copy_folder};
 use crate::support::waiting::{assert_says, soon};
 
-
+#[tokio::test(flavor = "multi_thread")]
+async fn a_store_and_a_backup_of_format_1_open_whole() {
+    opens_whole("format-1").await;
+}
 
 #[tokio::test(flavor = "multi_thread")]
-async fn a_store_and_a_backup_of_format_1_open_whole() { opens_whole("format-1").await; }
-
-#[tokio::test(flavor = "multi_thread")]
-async fn a_store_and_a_backup_of_format_2_open_whole() { opens_whole("format-2").await; }
+async fn a_store_and_a_backup_of_format_2_open_whole() {
+    opens_whole("format-2").await;
+}
 
 async fn opens_whole(format: &str) {
     let fixture = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures").join(format);
@@ -34,8 +36,8 @@ async fn opens_whole(format: &str) {
         );
     }
     stored.restart().await;
-let revisions = stored.admin().list_revisions("").await.unwrap().items;
-assert_eq!(revisions[revisions.len() - 2].message, "the second revision");
+    let revisions = stored.admin().list_revisions("").await.unwrap().items;
+    assert_eq!(revisions[revisions.len() - 2].message, "the second revision");
     assert_eq!(stored.admin().export(Some(1)).await.unwrap().to_yaml(), expected("default-at-1.yaml"));
 }
 

@@ -38,7 +38,7 @@ pub fn run() -> Result<()> {
     let seconds = race(
         5,
         &[
-            &write(Mutation::join(Kind::Action, "print", "editor")),
+            &write(Entity::role("editor", ["read", "print"]).into()),
             &write(Mutation::join(Kind::Subject, "u1", "team")),
         ],
     );

@@ -191,7 +191,7 @@ fn roles_expiries_and_managers_are_shown_and_set() {
     clerk.browser.see("managed by user:ben");
     clerk.browser.click("user:cy");
     clerk.browser.fill("group", "team:design");
-    clerk.browser.fill("expires", "2090-01-01T00:00:00Z");
+    clerk.browser.type_at("//form[@id = 'join']//input[@name = 'expires']", "2090-01-01T00:00:00Z");
     clerk.save("Join");
     clerk.browser.see("until 2090-01-01T00:00:00Z");
     clerk.go("Actions");

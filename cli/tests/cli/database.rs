@@ -99,11 +99,15 @@ fn tls_is_verified_when_asked_for() {
 #[ignore = "needs PostgreSQL"]
 fn a_database_of_each_format_opens_whole() {
     for format in ["format-1", "format-2"] {
-        let (database, fixture) = (Database::new(), format!("{}/../tests/fixtures/{format}", env!("CARGO_MANIFEST_DIR")));
-        let dump = std::fs::read(format!("{fixture}/postgres.sql")).unwrap();
+        let (database, fixture) =
+            (Database::new(), format!("{}/../tests/fixtures/{format}", env!("CARGO_MANIFEST_DIR")));
+        let dump = std::fs::read(format!("{fixture}.sql")).unwrap();
         finish(database.client("psql").args(["-v", "ON_ERROR_STOP=1"]), &dump).ok();
         let server = Server::start(&format!("--store {}", database.url()));
-        assert_eq!(server.run("export").ok(), server.run(&format!("export --file '{fixture}/default.yaml'")).ok());
+        assert_eq!(
+            server.run("export").ok(),
+            server.run(&format!("export --file '{fixture}/default.yaml'")).ok()
+        );
         assert_says(&server.run("log").ok(), "the second revision");
         server.run("export --revision 1").ok();
         assert_eq!(database.sql("SELECT version FROM gacl_format").trim(), "2");

@@ -38,7 +38,8 @@ fn a_tenants_admin_reaches_no_other_tenant_and_claims_need_no_users() {
     let tenants = example("tenants");
     tenants.run("subject join user:cy acme:members --expires 720h --as user:ana").ok();
     assert_says(&tenants.run("subject join user:cy globex:members --as user:ana").error(), "globex:members");
-    let (claims, asking) = (example("claims"), "check user:ana write ticket:812 --resource-group queue:billing");
+    let (claims, asking) =
+        (example("claims"), "check user:ana write ticket:812 --resource-group queue:billing");
     claims.run(&format!("{asking} --subject-group 'dn:CN=Support,OU=Teams'")).ok();
     assert_eq!(claims.run(asking).code, 1);
     let line = r#"{"subject": "u", "action": "read", "resource": "t", "subject_groups": ["dn:CN=Support,OU=Teams"], "resource_groups": ["queue:all"]}"#;
@@ -57,7 +58,7 @@ fn bad_input_is_named_and_changes_nothing() {
         ("role include viewer '*'", "wildcard"),
         (&format!("check user:ana read{too_many}"), "1001"),
         ("subject-group join team:design user:cy --expires 1h", "expire"),
-        ("subject join user:ana team:design --expires 1h", "has members"),
+        ("subject join user:ana team:design --expires 1h", "both members and a membership that expires"),
         ("settings --strategy phpgacl", "phpgacl"),
         ("check user:ana read folder:plans --resource-group doc:roadmap", "cycle"),
     ] {

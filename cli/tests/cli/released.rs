@@ -36,7 +36,8 @@ async fn released_replicas_followers_and_commands_work_until_the_realm_uses_leve
     let mut command = isolated(&binary());
     command.env("GACL_SERVER", &server.url).args(["check", "--stdin", "--local"]);
     let mut replica = Running(command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap());
-    let (mut input, mut output) = (replica.0.stdin.take().unwrap(), BufReader::new(replica.0.stdout.take().unwrap()).lines());
+    let (mut input, mut output) =
+        (replica.0.stdin.take().unwrap(), BufReader::new(replica.0.stdout.take().unwrap()).lines());
     let mut ask = || {
         writeln!(input, r#"{{"subject": "page:Main Page", "action": "Rooms:Guns"}}"#).unwrap();
         output.next().unwrap().unwrap()
@@ -48,7 +49,10 @@ async fn released_replicas_followers_and_commands_work_until_the_realm_uses_leve
     until(async || ask().contains(r#""allowed":true"#).then_some(())).await;
     assert_eq!(run_old(&server, "export").ok(), server.run("export").ok());
 
-    assert_says(&server.run("subject join Humans:Leia Crew --expires 1h").err, "raises the realm to feature level 2");
+    assert_says(
+        &server.run("subject join Humans:Leia Crew --expires 1h").err,
+        "raises the realm to feature level 2",
+    );
     until(async || ask().contains(TOO_OLD).then_some(())).await;
     until(async || (follower.run("check Humans:Leia Rooms:Guns").code == 2).then_some(())).await;
     assert_says(&follower.log(), TOO_OLD);
@@ -94,7 +98,6 @@ fn a_released_client_cannot_drop_what_it_has_not_seen() {
         "subject edit Humans:Luke --label Luke",
         "subject add Humans:Luke --in Jedi --in Crew --upsert",
         "subject-group edit Crew --label Crew",
-        "action edit pilot --label Pilot",
     ] {
         assert_says(&run_old(&server, line).error(), "level");
     }

@@ -72,9 +72,23 @@ async fn sled_and_a_follower_under_mixed_faults_and_a_validator_that_can_fail() 
     };
     let says = support::waiting::assert_says;
     /// An update that another follows. A snapshot would make up for a gap.
-fn inner_update(stream: &[Event]) -> usize { stream.windows(2).position(|pair| pair.iter().all(|event| !event.is_snapshot)).unwrap() }
-says(&verdict(|History { streams, .. }| { let at = inner_update(&streams[0]); streams[0].remove(at); }), "has a gap or a repeat");
-    says(&verdict(|History { streams, .. }| { let at = inner_update(&streams[0]); streams[0].extend_from_within(at..=at) }), "has a gap or a repeat");
+    fn inner_update(stream: &[Event]) -> usize {
+        stream.windows(2).position(|pair| pair.iter().all(|event| !event.is_snapshot)).unwrap()
+    }
+    says(
+        &verdict(|History { streams, .. }| {
+            let at = inner_update(&streams[0]);
+            streams[0].remove(at);
+        }),
+        "has a gap or a repeat",
+    );
+    says(
+        &verdict(|History { streams, .. }| {
+            let at = inner_update(&streams[0]);
+            streams[0].extend_from_within(at..=at)
+        }),
+        "has a gap or a repeat",
+    );
     says(
         &verdict(|history| _ = history.writes.insert("never".into(), Outcome::Acknowledged(2))),
         "was acknowledged at revision 2, and is lost",

@@ -1,7 +1,9 @@
 //! Turns one stream's messages into whole revisions, and refuses any that is out of place.
 
 use gacl_engine::{Change, Draft, Policy};
-use gacl_proto::v1::{Position, WatchEvent, WatchResponse};
+use gacl_proto::lazy::LazyResponse;
+use gacl_proto::v1::{self, Position, WatchEvent};
+use prost::Message;
 
 use super::clock::{self, Micros, StreamClock};
 use super::shared::Shared;
@@ -35,7 +37,10 @@ impl<'a> Assembler<'a> {
     }
 
     /// Returns whether the server vouched for what the replica now holds.
-    pub(super) fn accept(&mut self, message: WatchResponse) -> Result<bool, Error> {
+    pub(super) fn accept(
+        &mut self,
+        LazyResponse { head: message, changes: encoded }: LazyResponse,
+    ) -> Result<bool, Error> {
         Error::require_feature_level(message.feature_level)?;
         let (event, position) =
             (message.event(), message.position.ok_or_else(|| Error::bad_reply("it has no position"))?);
@@ -78,9 +83,15 @@ impl<'a> Assembler<'a> {
                 )));
             }
         };
-        let mut changes: Vec<Change> = receive(message.changes)?;
-        partial.draft.apply_all(&changes).map_err(Error::bad_reply)?;
-        partial.changes.iter_mut().for_each(|all| all.append(&mut changes));
+        let mut changes: Vec<Change> = Vec::new();
+        for some in encoded.chunks(8) {
+            changes.clear();
+            for change in some {
+                changes.push(receive(v1::Change::decode(&change[..]).map_err(Error::bad_reply)?)?);
+            }
+            partial.draft.apply_all(&changes).map_err(Error::bad_reply)?;
+            partial.changes.iter_mut().for_each(|all| all.append(&mut changes));
+        }
         if !message.is_last {
             self.partial = Some(Partial { next_part: partial.next_part + 1, ..partial });
             return Ok(false);
@@ -103,20 +114,21 @@ mod tests {
 
     use super::*;
 
-    fn message(event: WatchEvent, revision: u64, part: u32, is_last: bool) -> WatchResponse {
+    fn message(event: WatchEvent, revision: u64, part: u32, is_last: bool) -> LazyResponse {
         let put = Change::Put(Record::Entity(Entity::subject(format!("s{revision}.{part}"))));
         let position = Some(Position { revision, tag: revision });
-        WatchResponse {
+        let head = v1::WatchResponse {
             feature_level: 1,
             event: event.into(),
             position,
-            changes: vec![put.into_proto()],
+            changes: Vec::new(),
             part,
             is_last,
             sent_at_millis: 0,
             staleness_millis: Some(0),
             digest: None,
-        }
+        };
+        LazyResponse { head, changes: vec![IntoProto::<v1::Change>::into_proto(put).encode_to_vec().into()] }
     }
 
     fn synced() -> Shared {
@@ -161,7 +173,8 @@ mod tests {
             (WatchEvent::Heartbeat, 5, false),
         ] {
             let shared = synced();
-            let wrong = WatchResponse { digest: Some(1), ..message(event, revision, 0, true) };
+            let mut wrong = message(event, revision, 0, true);
+            wrong.head.digest = Some(1);
             assert!(matches!(Assembler::new(&shared).accept(wrong), Err(Error::Server(_))));
             assert_eq!(
                 (shared.current.load().policy.revision(), shared.require_usable().is_ok()),
@@ -173,7 +186,8 @@ mod tests {
     #[test]
     fn a_higher_feature_level_stops_the_replica() {
         let shared = synced();
-        let newer = WatchResponse { feature_level: 3, ..message(WatchEvent::Update, 6, 0, true) };
+        let mut newer = message(WatchEvent::Update, 6, 0, true);
+        newer.head.feature_level = 3;
         shared.report(Assembler::new(&shared).accept(newer).unwrap_err());
         shared.report(Error::Unavailable("a later failure does not hide it".into()));
         assert!(shared.require_usable().unwrap_err().to_string().contains("needs feature level 3"));
@@ -182,8 +196,8 @@ mod tests {
     #[test]
     fn a_servers_own_staleness_counts_against_the_bound() {
         let shared = Shared::new(Some(Duration::from_secs(60)));
-        let stale =
-            WatchResponse { staleness_millis: Some(61_000), ..message(WatchEvent::Snapshot, 5, 0, true) };
+        let mut stale = message(WatchEvent::Snapshot, 5, 0, true);
+        stale.head.staleness_millis = Some(61_000);
         Assembler::new(&shared).accept(stale).unwrap();
         assert!(matches!(shared.require_usable(), Err(Error::Stale { .. })));
     }

@@ -4,7 +4,7 @@ use std::convert::Infallible;
 use std::sync::Arc;
 use std::time::Duration;
 
-use gacl_proto::v1::{Position, WatchRequest, watch_service_client::WatchServiceClient};
+use gacl_proto::v1::{Position, WatchRequest};
 use tokio::sync::oneshot;
 use tokio::time::{Instant, sleep, timeout};
 
@@ -86,9 +86,9 @@ impl Follower {
             after: assembler.position().map(disown),
             heartbeat_millis: (silence.min(bound) / 5).as_millis().clamp(1, 1000) as u32,
         };
-        let mut service = WatchServiceClient::new(transport);
-        let reply = timeout(patience, service.watch(request)).await.map_err(silent)?;
-        let mut stream = reply.map_err(|status| Error::from_status(&status, endpoint))?.into_inner();
+
+        let reply = timeout(patience, gacl_proto::lazy::watch(transport, request)).await.map_err(silent)?;
+        let mut stream = reply.map_err(|status| Error::from_status(&status, endpoint))?;
         loop {
             let message = timeout(silence, stream.message())
                 .await
@@ -96,7 +96,7 @@ impl Follower {
             let message = message
                 .map_err(|status| Error::from_status(&status, endpoint))?
                 .ok_or_else(|| unavailable("the stream ended"))?;
-            let server_staleness = Duration::from_millis(message.staleness_millis.unwrap_or(0));
+            let server_staleness = Duration::from_millis(message.head.staleness_millis.unwrap_or(0));
             let is_large = message.changes.len() > 100;
             let accepted = assembler.accept(message);
             self.needs_snapshot |= matches!(accepted, Err(Error::Server(_)));
