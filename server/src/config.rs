@@ -8,6 +8,7 @@ use gacl_engine::Document;
 /// Where a server's realms come from.
 #[derive(Clone)]
 #[non_exhaustive]
+#[allow(clippy::large_enum_variant, reason = "a server has one")]
 pub enum Source {
     /// A folder of its own, which it creates if need be.
     Folder(PathBuf),

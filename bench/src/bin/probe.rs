@@ -21,7 +21,7 @@ async fn main() -> Result<(), Box<dyn std::error::Error>> {
             Record::Entity(entity) if entity.kind == kind => Some(entity.name.to_string()),
             _ => None,
         });
-        names.take(100_000).collect::<Vec<_>>()
+        names.take(100_000).chain(["undeclared".to_owned()]).collect::<Vec<_>>()
     });
     let names: Vec<_> = (0..100_000)
         .map(|n| [&subjects, &actions, &resources].map(|names| names[n % names.len()].clone()))

@@ -97,7 +97,11 @@ impl<'a> Assembler<'a> {
             return Ok(false);
         }
         // After an update, the fault may as well lie in the policy that it was applied to.
-        let disown = |_: &Error| (event == WatchEvent::Update).then(|| self.shared.disown()).unwrap_or(());
+        let disown = |_: &Error| {
+            if event == WatchEvent::Update {
+                self.shared.disown()
+            }
+        };
         Error::require_digest(partial.draft.digest(), message.digest).inspect_err(disown)?;
         let policy = partial.draft.finish(position.revision).map_err(Error::bad_reply)?;
         self.shared.publish(policy, position.tag, partial.changes, fresh_at);

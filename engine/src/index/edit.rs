@@ -143,9 +143,9 @@ impl Side {
     }
 
     fn set_parents(&mut self, id: Id, parents: &[Id]) {
-        let old = self.parents(self.node(id));
+        let old = self.parents(self.node(id)).to_vec();
         if old != parents {
-            old.to_vec().into_iter().for_each(|parent| self.link(parent, id, false));
+            old.into_iter().for_each(|parent| self.link(parent, id, false));
             parents.iter().for_each(|parent| self.link(*parent, id, true));
             self.store_parents(id, parents);
             let hint = parents.last().copied().unwrap_or(EVERYTHING);

@@ -153,7 +153,8 @@ impl Writer<'_> {
             }
         }
         let left = policy.without(&names, &taken);
-        if !left.is_empty() && !(held.is_wildcard() && policy.possible_actions(&resource).is_some()) {
+        let loses_nothing = held.is_wildcard() && policy.possible_actions(&resource).is_some();
+        if !left.is_empty() && !loses_nothing {
             let rest = if held.is_wildcard() {
                 "the declared actions only"
             } else {

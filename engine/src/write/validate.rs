@@ -27,7 +27,7 @@ pub(super) fn entity_shape(entity: &mut Entity) -> Result<(), Error> {
         ),
         (!entity.is_role() && !entity.includes.is_empty(), "includes", "only a role includes actions"),
         (
-            !(is_subject && entity.is_group) && !entity.managers.is_empty(),
+            !(entity.managers.is_empty() || (is_subject && entity.is_group)),
             "managers",
             "only a group of subjects has managers",
         ),
