@@ -134,7 +134,7 @@ impl App {
             {
                 Ok(reply(&written, wants_conflicts))
             }
-            // After the commit and off the writer's thread, so that the search holds up no other write.
+            // After the commit and off the committer's thread, so that the search holds up no other write.
             Outcome::Written(written) => self
                 .upkeep
                 .run(move || Ok(reply(&written, wants_conflicts)))

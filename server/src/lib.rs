@@ -28,6 +28,7 @@ mod listener;
 mod manage;
 mod metrics;
 mod pool;
+mod random;
 mod realm;
 mod server;
 mod store;

@@ -9,8 +9,8 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio_util::sync::CancellationToken;
 use tonic::Status;
 
+pub(crate) use entry::hex;
 pub use entry::{Scope, TokenEntry};
-pub(crate) use entry::{hex, random_bytes};
 pub(crate) use tokens::Tokens;
 
 /// The holder of one token, or anyone on an open server.

@@ -97,7 +97,7 @@ impl Thread {
             catalog: Catalog::default(),
             lags: HashMap::default(),
             holds: HashMap::default(),
-            holder: crate::auth::random_bytes()
+            holder: crate::random::random_bytes()
                 .map(u32::from_le_bytes)
                 .map_err(StoreError::Unavailable)?
                 .max(1),

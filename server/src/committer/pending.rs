@@ -98,7 +98,7 @@ pub(super) struct Staged {
 
 /// Tags and ids must differ between servers and restarts, so they come from the operating system.
 pub(super) fn random() -> Result<u64, Status> {
-    crate::auth::random_bytes().map(u64::from_le_bytes).map_err(Status::internal)
+    crate::random::random_bytes().map(u64::from_le_bytes).map_err(Status::internal)
 }
 
 impl<'a> Pending<'a> {

@@ -17,8 +17,9 @@ use tonic::Status;
 use super::fields::Fields;
 use super::{ErrorPage, Rendered, render};
 use crate::app::App;
-use crate::auth::{Caller, hex, random_bytes};
+use crate::auth::{Caller, hex};
 use crate::http::{Refusal, Site, host};
+use crate::random::random_bytes;
 use crate::{Scope, lock};
 
 const LIFETIME: Duration = Duration::from_secs(12 * 3600);
