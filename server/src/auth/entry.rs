@@ -5,9 +5,8 @@ use std::str::FromStr;
 
 use ring::digest::{SHA256, digest};
 
-use crate::realm::validate_name;
-
 use crate::random::random_bytes;
+use crate::realm::validate_name;
 
 /// What a token may do.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
