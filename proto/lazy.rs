@@ -1,7 +1,7 @@
 //! Watch, with each message's changes left encoded.
 //!
 //! A reader that decodes a few at a time reuses the same small allocations. Decoding whole messages
-//! spends a third of a snapshot's time in the system's allocator.
+//! makes a snapshot take a quarter longer with the system's allocator.
 
 use prost::bytes::{Buf, BufMut, Bytes};
 use prost::encoding::{DecodeContext, WireType, bytes};
