@@ -143,8 +143,8 @@ impl Side {
     }
 
     fn set_parents(&mut self, id: Id, parents: &[Id]) {
-        let old = self.parents(self.node(id)).to_vec();
-        if old != parents {
+        if self.parents(self.node(id)) != parents {
+            let old = self.parents(self.node(id)).to_vec();
             old.into_iter().for_each(|parent| self.link(parent, id, false));
             parents.iter().for_each(|parent| self.link(*parent, id, true));
             self.store_parents(id, parents);
