@@ -22,6 +22,11 @@ pub const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descrip
 /// write that of its content, so that older programs go on until something new is used.
 pub const FEATURE_LEVEL: u32 = 2;
 
+/// The most that a request's message may have, once unpacked.
+pub const REQUEST_BYTES: usize = 4 << 20;
+/// The most that a reply's may have, which is more than gRPC's usual 4 MiB.
+pub const REPLY_BYTES: usize = 64 << 20;
+
 /// The realm that an empty name means.
 pub const DEFAULT_REALM: &str = "default";
 

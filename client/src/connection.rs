@@ -4,32 +4,14 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
+pub(crate) use gacl_proto::REPLY_BYTES;
 use gacl_proto::Reason;
-use tonic::metadata::AsciiMetadataValue;
-use tonic::service::Interceptor;
-use tonic::service::interceptor::InterceptedService;
-use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint, Identity};
-use tonic::{Request, Response, Status};
+use tonic::transport::{Certificate, ClientTlsConfig, Endpoint, Identity};
+use tonic::{Response, Status};
 
 use crate::error::{is_transient, may_have_landed};
+pub(crate) use crate::transport::Transport;
 use crate::{Config, Error};
-
-pub(crate) type Transport = InterceptedService<Channel, Bearer>;
-
-/// Replies are bounded by the server, but may be larger than gRPC's usual 4 MiB.
-pub(crate) const REPLY_BYTES: usize = 64 << 20;
-
-#[derive(Clone)]
-pub(crate) struct Bearer(Option<AsciiMetadataValue>);
-
-impl Interceptor for Bearer {
-    fn call(&mut self, mut request: Request<()>) -> Result<Request<()>, Status> {
-        if let Some(value) = &self.0 {
-            request.metadata_mut().insert("authorization", value.clone());
-        }
-        Ok(request)
-    }
-}
 
 #[derive(Clone)]
 pub(crate) struct Connection(Arc<Inner>);
@@ -113,13 +95,12 @@ impl Connection {
 
 /// Connects when it is first used.
 fn transport(url: &str, config: &Config) -> Result<Transport, Error> {
-    Ok(InterceptedService::new(endpoint(url, config)?.connect_lazy(), bearer(config.token.as_deref())?))
+    Transport::new(endpoint(url, config)?.connect_lazy(), config.token.as_deref())
 }
 
 pub(crate) async fn connect(url: &str, config: &Config) -> Result<Transport, Error> {
-    let bearer = bearer(config.token.as_deref())?;
     let channel = endpoint(url, config)?.connect().await;
-    Ok(InterceptedService::new(channel.map_err(|error| Error::unreachable(&error, url))?, bearer))
+    Transport::new(channel.map_err(|error| Error::unreachable(&error, url))?, config.token.as_deref())
 }
 
 fn endpoint(url: &str, config: &Config) -> Result<Endpoint, Error> {
@@ -156,13 +137,4 @@ fn endpoint(url: &str, config: &Config) -> Result<Endpoint, Error> {
         endpoint = endpoint.tls_config(tls).map_err(|error| unusable(&error))?;
     }
     Ok(endpoint)
-}
-
-fn bearer(token: Option<&str>) -> Result<Bearer, Error> {
-    let Some(token) = token else { return Ok(Bearer(None)) };
-    let value = format!("Bearer {}", token.trim()).parse::<AsciiMetadataValue>();
-    let mut value =
-        value.map_err(|_| Error::Config("the token has characters that no token has".to_owned()))?;
-    value.set_sensitive(true);
-    Ok(Bearer(Some(value)))
 }

@@ -17,6 +17,8 @@
 mod admin;
 mod backup;
 mod client;
+#[doc(hidden)]
+pub mod clock;
 mod config;
 mod connection;
 mod error;
@@ -25,6 +27,7 @@ pub mod framed;
 mod guard;
 mod realms;
 mod replica;
+mod transport;
 
 pub use admin::Admin;
 pub use client::Client;

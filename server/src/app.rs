@@ -2,8 +2,9 @@
 //! they all meet the same permissions and the same bound on staleness.
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
+use gacl_client::clock::Moment;
 use gacl_engine::{Check, Decision, Policy};
 use gacl_proto::{Reason, to_status};
 use tokio::sync::Notify;
@@ -15,6 +16,7 @@ use crate::committer::Committer;
 use crate::metrics::Metrics;
 use crate::pool::Pool;
 use crate::realm::{Freshness, Realm, Realms, State, realm_name};
+use crate::tls::Certificates;
 use crate::watchers::Watchers;
 use crate::{DecisionLog, Scope};
 
@@ -31,7 +33,7 @@ pub(crate) struct App {
     pub(crate) watchers: Watchers,
     pub(crate) metrics: Arc<Metrics>,
     pub(crate) decision_log: DecisionLog,
-    pub(crate) slow_reads: Pool,
+    pub(crate) certificates: Option<Arc<Certificates>>,
     /// For replies to writes, and for watchers that lag, so that no flood of reads holds them up.
     pub(crate) upkeep: Pool,
     pub(crate) stopping: CancellationToken,
@@ -47,6 +49,26 @@ pub(crate) enum Role {
 pub(crate) struct View {
     pub(crate) realm: Arc<Realm>,
     pub(crate) state: Arc<State>,
+    slow_reads: Arc<Pool>,
+}
+
+impl View {
+    /// Runs work that may take long off the threads that serve checks, in its caller's turn.
+    pub(crate) async fn slowly<T: Send + 'static>(
+        &self,
+        work: impl FnOnce() -> Result<T, Status> + Send + 'static,
+    ) -> Result<T, Status> {
+        self.slow_reads.run(work).await
+    }
+
+    /// As `slowly`, for a question to the engine.
+    pub(crate) async fn ask<T: Send + 'static>(
+        &self,
+        ask: impl FnOnce(&Policy) -> Result<T, gacl_engine::Error> + Send + 'static,
+    ) -> Result<T, Status> {
+        let state = self.state.clone();
+        self.slowly(move || ask(&state.policy).map_err(to_status)).await
+    }
 }
 
 impl std::ops::Deref for View {
@@ -77,19 +99,20 @@ impl App {
     ) -> Result<View, Status> {
         let name = realm_name(realm)?;
         caller.require(scope, name)?;
+        let slow_reads = caller.allowance.slow_reads.clone();
         if let Some(realm) = self.realms.get(name) {
             self.require_fresh(&realm.freshness)?;
             let state = realm.state.load_full();
             if state.policy.revision() >= at_least {
-                return Ok(View { realm, state });
+                return Ok(View { realm, state, slow_reads });
             }
         }
         // Boxed, to keep the future of the common case small.
-        Box::pin(self.wait_for(name, at_least)).await
+        Box::pin(self.wait_for(name, at_least, slow_reads)).await
     }
 
-    async fn wait_for(&self, name: &str, revision: u64) -> Result<View, Status> {
-        let since = Instant::now();
+    async fn wait_for(&self, name: &str, revision: u64, slow_reads: Arc<Pool>) -> Result<View, Status> {
+        let since = Moment::now();
         loop {
             let realm = self.find_realm(name).await?;
             self.require_fresh(&realm.freshness)?;
@@ -97,11 +120,13 @@ impl App {
             let state = realm.state.load_full();
             let current = state.policy.revision();
             if current >= revision {
-                return Ok(View { realm, state });
+                return Ok(View { realm, state, slow_reads });
             }
             self.ask_source();
             if !*published.borrow()
-                && tokio::time::timeout_at((since + CATCH_UP_TIME).into(), published.changed()).await.is_err()
+                && tokio::time::timeout(since + CATCH_UP_TIME - Moment::now(), published.changed())
+                    .await
+                    .is_err()
             {
                 let message =
                     format!("at_least: the realm is at revision {current} here, not yet at {revision}");
@@ -127,7 +152,7 @@ impl App {
         is_enough: impl Fn() -> bool,
     ) -> Result<(), Status> {
         // The margin covers the error in a follower's estimate of when a heartbeat was sent.
-        let (since, margin) = (Instant::now(), Duration::from_millis(10));
+        let (since, margin) = (Moment::now(), Duration::from_millis(10));
         while !matches!(freshness, Freshness::Always)
             && !is_enough()
             && freshness.instant() < Some(since + margin)
@@ -163,31 +188,19 @@ impl App {
             return Err(Status::unavailable("the server is shutting down"));
         }
         self.require_fresh(&self.freshness)?;
-        self.realms.all().values().try_for_each(|realm| self.require_fresh(&realm.freshness))
-    }
-
-    /// Runs work that may take long off the threads that serve checks.
-    pub(crate) async fn slowly<T: Send + 'static>(
-        &self,
-        work: impl FnOnce() -> Result<T, Status> + Send + 'static,
-    ) -> Result<T, Status> {
-        self.slow_reads.run(work).await
-    }
-
-    /// As `slowly`, for a question to the engine.
-    pub(crate) async fn ask<T: Send + 'static>(
-        &self,
-        view: &View,
-        ask: impl FnOnce(&Policy) -> Result<T, gacl_engine::Error> + Send + 'static,
-    ) -> Result<T, Status> {
-        let view = view.clone();
-        self.slowly(move || ask(&view).map_err(to_status)).await
+        let realms = self.realms.all();
+        if realms.is_empty() {
+            return Err(Status::unavailable(
+                "this server has no realm; a follower's token must be able to read one",
+            ));
+        }
+        realms.values().try_for_each(|realm| self.require_fresh(&realm.freshness))
     }
 
     pub(crate) fn check(&self, caller: &Caller, view: &View, check: Check<'_>) -> Result<Decision, Status> {
-        let since = Instant::now();
+        let since = std::time::Instant::now();
         let decision = view.check(check).map_err(|error| self.refuse_check(error))?;
-        self.metrics.check_time.observe(since.elapsed());
+        self.metrics.check_time.observe(since.elapsed().as_secs_f64());
         self.record(caller, view, &[check], std::slice::from_ref(&decision));
         Ok(decision)
     }
@@ -199,6 +212,7 @@ impl App {
         checks: &[Check<'_>],
     ) -> Result<Vec<Decision>, Status> {
         let decisions = view.batch_check(checks).map_err(|error| self.refuse_check(error))?;
+        require_sendable(decisions.iter().map(reply_bytes).sum())?;
         self.record(caller, view, checks, &decisions);
         Ok(decisions)
     }
@@ -233,4 +247,23 @@ impl App {
             );
         }
     }
+}
+
+/// At least what a decision takes in a reply.
+pub(crate) fn reply_bytes(decision: &Decision) -> usize {
+    [decision.rule.as_deref(), decision.value.as_deref(), decision.condition_error.as_deref()]
+        .into_iter()
+        .flatten()
+        .map(str::len)
+        .sum::<usize>()
+        + 32
+}
+
+pub(crate) fn require_sendable(bytes: usize) -> Result<(), Status> {
+    if bytes > gacl_proto::REPLY_BYTES {
+        return Err(Status::invalid_argument(
+            "with its rules' values, the reply would have more than 64 MiB; ask for fewer checks at once",
+        ));
+    }
+    Ok(())
 }

@@ -28,6 +28,8 @@ pub struct Config {
     pub listen: String,
     /// The address for the console, AuthZEN, metrics and health, if any.
     pub http: Option<String>,
+    /// The path under which a proxy shows that address, such as `/gacl`. Empty for the root.
+    pub http_prefix: String,
     /// A file of [`TokenEntry`](crate::TokenEntry) lines. Without one, every caller may do everything.
     pub tokens: Option<PathBuf>,
     /// TLS for every listener.
@@ -55,6 +57,7 @@ impl Config {
             source,
             listen: "127.0.0.1:7420".to_owned(),
             http: None,
+            http_prefix: String::new(),
             tokens: None,
             tls: None,
             insecure: false,

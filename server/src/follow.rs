@@ -2,8 +2,9 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
+use gacl_client::clock::Moment;
 use gacl_client::{Client, Config, Error, Replica, Update};
 use tokio::sync::Notify;
 use tokio_util::task::AbortOnDropHandle;
@@ -19,12 +20,17 @@ const FRESHNESS_INTERVAL: Duration = Duration::from_millis(50);
 pub(crate) async fn run(app: Arc<App>, upstream: Config, client: Client, list_now: Arc<Notify>) {
     let upstream = upstream.max_staleness(app.max_staleness);
     let mut tasks: BTreeMap<String, AbortOnDropHandle<()>> = BTreeMap::new();
-    let mut was_reachable = true;
+    let (mut was_reachable, mut had_realms) = (true, true);
     loop {
-        let asked_at = Instant::now();
+        let asked_at = Moment::now();
         match client.list_realms().await {
             Ok(listed) => {
                 was_reachable = true;
+                if std::mem::replace(&mut had_realms, !listed.is_empty()) && listed.is_empty() {
+                    tracing::warn!(
+                        "the token may read no realm of the upstream, so this follower is not ready"
+                    );
+                }
                 for realm in &listed {
                     let follow = || {
                         tokio::spawn(follow_realm(
@@ -87,7 +93,7 @@ async fn follow_realm(app: Arc<App>, config: Config, name: String) {
 }
 
 fn confirm(realm: &Realm, update: &Update) {
-    realm.freshness.confirm(Instant::now().checked_sub(update.staleness()));
+    realm.freshness.confirm(Some(Moment::now() - update.staleness()));
 }
 
 fn publish(app: &App, name: &str, update: &Update) {

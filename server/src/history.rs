@@ -15,14 +15,15 @@ impl App {
             return Ok(Policy::clone(view));
         };
         let (store, view) = (self.committer()?.store.clone(), view.clone());
-        self.slowly(move || {
-            rewind(&*store, &view.realm, &view.state, revision)?
-                .policy()
-                .draft()
-                .finish(revision)
-                .map_err(to_status)
-        })
-        .await
+        view.clone()
+            .slowly(move || {
+                rewind(&*store, &view.realm, &view.state, revision)?
+                    .policy()
+                    .draft()
+                    .finish(revision)
+                    .map_err(to_status)
+            })
+            .await
     }
 
     /// Costs by the changes since the older of the two, not by the size of the policy.
@@ -35,12 +36,14 @@ impl App {
     ) -> Result<Diff, Status> {
         let [from, to] = [from, to].map(|revision| revision.unwrap_or(view.revision()));
         let (store, view) = (self.committer()?.store.clone(), view.clone());
-        self.slowly(move || {
-            let [from, to] = [from, to].map(|revision| rewind(&*store, &view.realm, &view.state, revision));
-            let (from, to) = (from?, to?);
-            Ok(from.policy().roll_back(from.undo().chain(to.changes())).map_err(to_status)?.diff(effort))
-        })
-        .await
+        view.clone()
+            .slowly(move || {
+                let [from, to] =
+                    [from, to].map(|revision| rewind(&*store, &view.realm, &view.state, revision));
+                let (from, to) = (from?, to?);
+                Ok(from.policy().roll_back(from.undo().chain(to.changes())).map_err(to_status)?.diff(effort))
+            })
+            .await
     }
 }
 

@@ -3,6 +3,7 @@
 
 use std::sync::Arc;
 
+use gacl_client::clock::Moment;
 use gacl_engine::{
     Cascade, Document, Effort, Error, Key, Mutation, Policy, WriteOptions, WriteResult, Written,
 };
@@ -115,12 +116,14 @@ impl App {
         let (committer, published) = (self.committer()?.clone(), self.realms.get(&realm));
         let is_quick = edit.is_quick()
             && published.as_ref().is_none_or(|it| !it.state.load().policy.settings().refuse_conflicts);
-        let turn = published.map(|realm| realm.turn.clone()).unwrap_or_default();
+        let (turn, arrived) = (published.map(|realm| realm.turn.clone()).unwrap_or_default(), Moment::now());
         let outcome = if is_quick {
             let (_turn, name) = (turn.read().await, realm.clone());
+            committer.require_no_stall_since(arrived)?;
             committer.submit(Some(&name), move |pending| stage(pending, &realm, &options, edit, stamp)).await
         } else {
             let _turn = turn.write().await;
+            committer.require_no_stall_since(arrived)?;
             write_apart(&committer, realm, options, edit, stamp).await
         };
         match outcome? {
@@ -153,15 +156,16 @@ impl App {
         let may_read = caller.may(Scope::Read, realm);
         let (store, realm) = (self.committer()?.store.clone(), self.find_realm(realm).await?);
         self.confirm_current(&realm.freshness, || *realm.subscribe().borrow()).await?;
-        self.slowly(move || {
-            let state = realm.state.load_full();
-            let written = evaluate(&*store, &realm, &state, &options, edit)?;
-            let mut result = reply(&written, may_read && !options.skip_conflicts);
-            result.revision = state.policy.revision();
-            result.diff = may_read.then(|| written.diff(Effort::THOROUGH));
-            Ok(result)
-        })
-        .await
+        caller
+            .slowly(move || {
+                let state = realm.state.load_full();
+                let written = evaluate(&*store, &realm, &state, &options, edit)?;
+                let mut result = reply(&written, may_read && !options.skip_conflicts);
+                result.revision = state.policy.revision();
+                result.diff = may_read.then(|| written.diff(Effort::THOROUGH));
+                Ok(result)
+            })
+            .await
     }
 }
 

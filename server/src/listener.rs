@@ -9,22 +9,52 @@ use std::time::Duration;
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::net::TcpListener;
 use tokio::sync::mpsc;
-use tokio_rustls::TlsAcceptor;
+use tokio_util::sync::WaitForCancellationFutureOwned;
 use tokio_util::task::AbortOnDropHandle;
 
-const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
+use crate::seats::{Seat, Seats, Ticket};
+use crate::tls::Acceptor;
 
 trait Io: AsyncRead + AsyncWrite + Send + Unpin {}
 
 impl<T: AsyncRead + AsyncWrite + Send + Unpin> Io for T {}
 
-/// The other end's address, for display.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Peer(pub(crate) Arc<str>);
+#[derive(Clone)]
+pub(crate) struct Peer {
+    /// For display.
+    pub(crate) address: Arc<str>,
+    pub(crate) seat: Arc<Seat>,
+}
 
+/// It fails once it has lost its seat.
 pub(crate) struct Connection {
     io: Box<dyn Io>,
     peer: Peer,
+    lost: Pin<Box<WaitForCancellationFutureOwned>>,
+    _ticket: Ticket,
+}
+
+impl Connection {
+    fn new(io: Box<dyn Io>, address: Arc<str>, ticket: Ticket) -> Self {
+        let seat = ticket.seat.clone();
+        Self {
+            io,
+            lost: Box::pin(seat.lost.clone().cancelled_owned()),
+            peer: Peer { address, seat },
+            _ticket: ticket,
+        }
+    }
+
+    fn poll<T>(
+        &mut self,
+        context: &mut Context<'_>,
+        poll: impl FnOnce(Pin<&mut Box<dyn Io>>, &mut Context<'_>) -> Poll<io::Result<T>>,
+    ) -> Poll<io::Result<T>> {
+        if self.lost.as_mut().poll(context).is_ready() {
+            return Poll::Ready(Err(io::ErrorKind::ConnectionAborted.into()));
+        }
+        poll(Pin::new(&mut self.io), context)
+    }
 }
 
 enum Socket {
@@ -36,14 +66,14 @@ enum Socket {
 /// Bound, and not yet accepting.
 pub(crate) struct Bound {
     socket: Socket,
-    tls: Option<TlsAcceptor>,
+    tls: Option<Acceptor>,
     pub(crate) url: String,
     /// Whether only this machine can reach it.
     pub(crate) is_local: bool,
 }
 
 impl Bound {
-    pub(crate) async fn new(address: &str, tls: Option<TlsAcceptor>) -> io::Result<Self> {
+    pub(crate) async fn new(address: &str, tls: Option<Acceptor>) -> io::Result<Self> {
         #[cfg(unix)]
         if let Some(path) = address.strip_prefix("unix:") {
             if tls.is_some() {
@@ -69,22 +99,35 @@ impl Bound {
         })
     }
 
-    pub(crate) fn listen(self) -> Listener {
+    pub(crate) fn listen(self, seats: Arc<Seats>) -> Listener {
         let (accepted, connections) = mpsc::channel(64);
-        Listener { connections, _acceptor: AbortOnDropHandle::new(tokio::spawn(self.accept_into(accepted))) }
+        Listener {
+            connections,
+            _acceptor: AbortOnDropHandle::new(tokio::spawn(self.accept_into(accepted, seats))),
+        }
     }
 
-    async fn accept_into(self, accepted: mpsc::Sender<Connection>) {
+    async fn accept_into(self, accepted: mpsc::Sender<Connection>, seats: Arc<Seats>) {
         loop {
             match (self.socket.accept().await, &self.tls) {
-                (Ok(connection), None) => drop(accepted.send(connection).await),
-                (Ok(Connection { io, peer }), Some(tls)) => {
-                    let (handshake, accepted) =
-                        (tokio::time::timeout(HANDSHAKE_TIMEOUT, tls.accept(io)), accepted.clone());
+                (Ok((io, address)), None) => {
+                    drop(accepted.send(Connection::new(io, address, seats.take().await)).await)
+                }
+                (Ok((io, address)), Some(tls)) => {
+                    let (ticket, handshake, accepted) =
+                        (seats.take().await, tls.current().accept(io), accepted.clone());
                     tokio::spawn(async move {
-                        match handshake.await.map_err(io::Error::from).flatten() {
-                            Ok(io) => drop(accepted.send(Connection { io: Box::new(io), peer }).await),
-                            Err(error) => tracing::debug!(?peer, %error, "a TLS handshake failed"),
+                        match ticket
+                            .seat
+                            .lost
+                            .run_until_cancelled(handshake)
+                            .await
+                            .unwrap_or(Err(io::ErrorKind::TimedOut.into()))
+                        {
+                            Ok(io) => {
+                                drop(accepted.send(Connection::new(Box::new(io), address, ticket)).await)
+                            }
+                            Err(error) => tracing::debug!(?address, %error, "a TLS handshake failed"),
                         }
                     });
                 }
@@ -113,17 +156,15 @@ fn bind_unix(path: &str) -> io::Result<tokio::net::UnixListener> {
 }
 
 impl Socket {
-    async fn accept(&self) -> io::Result<Connection> {
+    async fn accept(&self) -> io::Result<(Box<dyn Io>, Arc<str>)> {
         match self {
             Self::Tcp(listener) => {
                 let (stream, peer) = listener.accept().await?;
                 let _ = stream.set_nodelay(true);
-                Ok(Connection { io: Box::new(stream), peer: Peer(peer.to_string().into()) })
+                Ok((Box::new(stream), peer.to_string().into()))
             }
             #[cfg(unix)]
-            Self::Unix(listener) => {
-                Ok(Connection { io: Box::new(listener.accept().await?.0), peer: Peer("unix socket".into()) })
-            }
+            Self::Unix(listener) => Ok((Box::new(listener.accept().await?.0), "unix socket".into())),
         }
     }
 }
@@ -157,6 +198,12 @@ impl axum::serve::Listener for Listener {
     }
 }
 
+impl axum::extract::connect_info::Connected<axum::serve::IncomingStream<'_, Listener>> for Peer {
+    fn connect_info(stream: axum::serve::IncomingStream<'_, Listener>) -> Self {
+        stream.io().peer.clone()
+    }
+}
+
 impl tonic::transport::server::Connected for Connection {
     type ConnectInfo = Peer;
 
@@ -171,7 +218,7 @@ impl AsyncRead for Connection {
         context: &mut Context<'_>,
         buffer: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
-        Pin::new(&mut self.io).poll_read(context, buffer)
+        self.poll(context, |io, context| io.poll_read(context, buffer))
     }
 }
 
@@ -181,14 +228,14 @@ impl AsyncWrite for Connection {
         context: &mut Context<'_>,
         bytes: &[u8],
     ) -> Poll<io::Result<usize>> {
-        Pin::new(&mut self.io).poll_write(context, bytes)
+        self.poll(context, |io, context| io.poll_write(context, bytes))
     }
 
     fn poll_flush(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {
-        Pin::new(&mut self.io).poll_flush(context)
+        self.poll(context, AsyncWrite::poll_flush)
     }
 
     fn poll_shutdown(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {
-        Pin::new(&mut self.io).poll_shutdown(context)
+        self.poll(context, AsyncWrite::poll_shutdown)
     }
 }

@@ -1,6 +1,6 @@
 //! Work that may take long runs here, off the threads that serve checks.
 
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 use tokio::sync::Semaphore;
 use tonic::Status;
@@ -12,9 +12,14 @@ pub(crate) struct Pool {
 }
 
 impl Pool {
+    pub(crate) fn threads() -> usize {
+        static THREADS: LazyLock<usize> =
+            LazyLock::new(|| std::thread::available_parallelism().map_or(4, |cores| cores.get().max(4)));
+        *THREADS
+    }
+
     pub(crate) fn new(most_admitted: usize) -> Self {
-        let threads = std::thread::available_parallelism().map_or(4, |cores| cores.get().max(4));
-        Self { running: Arc::new(Semaphore::new(threads)), admitted: Semaphore::new(most_admitted) }
+        Self { running: Arc::new(Semaphore::new(Self::threads())), admitted: Semaphore::new(most_admitted) }
     }
 
     pub(crate) async fn run<T: Send + 'static>(

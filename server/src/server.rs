@@ -18,12 +18,13 @@ use crate::metrics::Metrics;
 use crate::pool::Pool;
 use crate::realm::realm_name;
 use crate::realm::{Freshness, Realms, Retention};
+use crate::seats::Seats;
 use crate::store::{Postgres, Sled, Store, StoreError};
-use crate::{Config, Source, follow, grpc, http, tls};
+use crate::tls::Certificates;
+use crate::{Config, Source, follow, grpc, http};
 
 /// How long requests under way get to finish, and then the committer.
 const GRACE: Duration = Duration::from_secs(1);
-const MOST_SLOW_READS: usize = 1024;
 
 /// Why a server could not start.
 #[derive(Debug, thiserror::Error)]
@@ -37,6 +38,8 @@ pub struct Server {
     http_url: Option<String>,
     listeners: JoinSet<()>,
     background: JoinSet<()>,
+    /// One for each task that rereads files.
+    rereads: Vec<Arc<Notify>>,
 }
 
 impl Server {
@@ -47,7 +50,7 @@ impl Server {
     }
 
     async fn try_start(config: Config) -> Result<Self, String> {
-        let mut background = JoinSet::new();
+        let (mut background, prefix) = (JoinSet::new(), http::Prefix::parse(&config.http_prefix)?);
         let app = Arc::new(open(&config, &mut background).await?);
         // From here on, an early return closes the store.
         let mut server = Self {
@@ -56,31 +59,38 @@ impl Server {
             http_url: None,
             listeners: JoinSet::new(),
             background,
+            rereads: Vec::new(),
         };
-        let grpc = bind(&config, &config.listen, "h2").await?;
+        let grpc = bind(&app, &config, &config.listen, "h2").await?;
         let http = match &config.http {
-            Some(address) => Some(bind(&config, address, "http/1.1").await?),
+            Some(address) => Some(bind(&app, &config, address, "http/1.1").await?),
             None => None,
         };
         server.start_background(&config)?;
         prepare_realms(&app, config.seed).await.map_err(|status| status.message().to_owned())?;
         server.url.clone_from(&grpc.url);
-        server.listeners.spawn(grpc::serve(app.clone(), grpc.listen()).await?);
+        let seats = Seats::new(!app.tokens.is_open());
+        server.listeners.spawn(grpc::serve(app.clone(), grpc.listen(seats.clone())).await?);
         if let Some(http) = http {
-            server.http_url = Some(http.url.clone());
+            server.http_url = Some(format!("{}{prefix}", http.url));
             let site = http::Site {
                 is_tls: config.tls.is_some(),
                 is_loopback_only: app.tokens.is_open() && !config.insecure,
+                prefix,
             };
-            server.listeners.spawn(http::serve(app, site, http.listen()));
+            server.listeners.spawn(http::serve(app, site, http.listen(seats)));
         }
         Ok(server)
     }
 
     fn start_background(&mut self, config: &Config) -> Result<(), String> {
         if let Some(path) = config.tokens.clone() {
-            let app = self.app.clone();
-            self.background.spawn(async move { app.tokens.keep_current(path).await });
+            let (app, reload) = (self.app.clone(), self.new_reread());
+            self.background.spawn(async move { app.tokens.keep_current(path, reload).await });
+        }
+        if let Some(certificates) = self.app.certificates.clone() {
+            let reload = self.new_reread();
+            self.background.spawn(certificates.keep_current(reload));
         }
         if let (Source::Upstream(upstream), Role::Follower { list_realms_now, .. }) =
             (&config.source, &self.app.role)
@@ -94,6 +104,17 @@ impl Server {
             ));
         }
         Ok(())
+    }
+
+    fn new_reread(&mut self) -> Arc<Notify> {
+        let reread = Arc::new(Notify::new());
+        self.rereads.push(reread.clone());
+        reread
+    }
+
+    /// Rereads the tokens file and the certificates now, which it otherwise does within a second of a change.
+    pub fn reload(&self) {
+        self.rereads.iter().for_each(|reread| reread.notify_one());
     }
 
     /// What a client connects to.
@@ -129,7 +150,9 @@ impl Drop for Server {
 
 async fn open(config: &Config, background: &mut JoinSet<()>) -> Result<App, String> {
     let tokens = Tokens::open(config.tokens.as_deref(), config.max_streams)?;
-    let (realms, metrics) = (Arc::new(Realms::default()), Arc::new(Metrics::default()));
+    let (realms, metrics) =
+        (Arc::new(Realms::default()), Arc::new(Metrics::new().map_err(|error| error.to_string())?));
+    let certificates = config.tls.as_ref().map(Certificates::open).transpose()?;
     let freshness = Arc::new(if matches!(config.source, Source::Folder(_)) {
         Freshness::Always
     } else {
@@ -157,7 +180,14 @@ async fn open(config: &Config, background: &mut JoinSet<()>) -> Result<App, Stri
                     return Err(StoreError::Unavailable("a follower has no store".to_owned()));
                 }
             };
-            Committer::start(Context { store, realms, freshness, retention, metrics })
+            Committer::start(Context {
+                store,
+                realms,
+                freshness,
+                retention,
+                metrics,
+                last_stall: Default::default(),
+            })
         };
         // sled panics on some damage.
         let started = tokio::task::spawn_blocking(start)
@@ -181,14 +211,14 @@ async fn open(config: &Config, background: &mut JoinSet<()>) -> Result<App, Stri
         watchers: Default::default(),
         metrics,
         decision_log: config.decision_log,
-        slow_reads: Pool::new(MOST_SLOW_READS),
+        certificates,
         upkeep: Pool::new(Semaphore::MAX_PERMITS),
         stopping: Default::default(),
     })
 }
 
-async fn bind(config: &Config, address: &str, protocol: &str) -> Result<Bound, String> {
-    let acceptor = config.tls.as_ref().map(|tls| tls::acceptor(tls, protocol)).transpose()?;
+async fn bind(app: &App, config: &Config, address: &str, protocol: &'static str) -> Result<Bound, String> {
+    let acceptor = app.certificates.as_ref().map(|certificates| certificates.acceptor(protocol));
     let bound = Bound::new(address, acceptor)
         .await
         .map_err(|error| format!("cannot listen on {address}: {error}"))?;

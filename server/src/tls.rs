@@ -1,27 +1,32 @@
-//! rustls settings, for the listeners and for PostgreSQL.
+//! The listeners' certificates, kept current while the server runs.
 
 use std::path::Path;
 use std::sync::Arc;
+use std::time::{Duration, Instant, SystemTime};
 
-use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
+use arc_swap::ArcSwap;
 use rustls::crypto::{self, CryptoProvider};
 use rustls::pki_types::pem::PemObject;
-use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName, UnixTime};
+use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use rustls::server::WebPkiClientVerifier;
-use rustls::{
-    ClientConfig, ConfigBuilder, DigitallySignedStruct, RootCertStore, ServerConfig, SignatureScheme,
-    WantsVerifier,
-};
+use rustls::{RootCertStore, ServerConfig};
+use tokio::sync::Notify;
 use tokio_rustls::TlsAcceptor;
+use x509_cert::der::Decode;
 
 use crate::Tls;
 
+const POLL_INTERVAL: Duration = Duration::from_secs(1);
+const WARNING_INTERVAL: Duration = Duration::from_secs(3600);
+/// Or the last quarter of its life, if that is shorter.
+const NOTICE: Duration = Duration::from_secs(14 * 24 * 3600);
+
 #[allow(deprecated, reason = "the other provider needs cmake or nasm on some platforms")]
-fn provider() -> Arc<CryptoProvider> {
+pub(crate) fn provider() -> Arc<CryptoProvider> {
     Arc::new(crypto::ring::default_provider())
 }
 
-fn certificates(path: &Path) -> Result<Vec<CertificateDer<'static>>, String> {
+pub(crate) fn certificates(path: &Path) -> Result<Vec<CertificateDer<'static>>, String> {
     let read: Result<Vec<_>, _> = CertificateDer::pem_file_iter(path).and_then(Iterator::collect);
     match read {
         Ok(certificates) if certificates.is_empty() => {
@@ -31,104 +36,146 @@ fn certificates(path: &Path) -> Result<Vec<CertificateDer<'static>>, String> {
     }
 }
 
-fn roots(certificates: Vec<CertificateDer<'static>>) -> RootCertStore {
-    let mut roots = RootCertStore::empty();
-    roots.add_parsable_certificates(certificates);
-    roots
+pub(crate) fn private_key(path: &Path) -> Result<PrivateKeyDer<'static>, String> {
+    PrivateKeyDer::from_pem_file(path)
+        .map_err(|error| format!("cannot read the key {}: {error}", path.display()))
 }
 
-pub(crate) fn acceptor(tls: &Tls, protocol: &str) -> Result<TlsAcceptor, String> {
-    let key = PrivateKeyDer::from_pem_file(&tls.key)
-        .map_err(|error| format!("cannot read the key {}: {error}", tls.key.display()))?;
-    let verifier = match &tls.client_ca {
-        Some(path) => {
-            WebPkiClientVerifier::builder_with_provider(roots(certificates(path)?).into(), provider())
-                .build()
-                .map_err(|error| format!("cannot use {}: {error}", path.display()))?
+pub(crate) struct Certificates {
+    paths: Tls,
+    loaded: ArcSwap<Loaded>,
+}
+
+struct Loaded {
+    files: Files,
+    config: ServerConfig,
+    /// Of the chain's first certificate to expire.
+    validity: Option<(SystemTime, SystemTime)>,
+}
+
+#[derive(PartialEq)]
+struct Files {
+    key: PrivateKeyDer<'static>,
+    chain: Vec<CertificateDer<'static>>,
+    client_roots: Option<Vec<CertificateDer<'static>>>,
+}
+
+impl Files {
+    fn read(paths: &Tls) -> Result<Self, String> {
+        Ok(Self {
+            key: private_key(&paths.key)?,
+            chain: certificates(&paths.certificate)?,
+            client_roots: paths.client_ca.as_deref().map(certificates).transpose()?,
+        })
+    }
+
+    fn load(self, paths: &Tls) -> Result<Loaded, String> {
+        let verifier = match self.client_roots.clone().zip(paths.client_ca.as_ref()) {
+            Some((certificates, path)) => {
+                let mut roots = RootCertStore::empty();
+                roots.add_parsable_certificates(certificates);
+                WebPkiClientVerifier::builder_with_provider(roots.into(), provider())
+                    .build()
+                    .map_err(|error| format!("cannot use {}: {error}", path.display()))?
+            }
+            None => WebPkiClientVerifier::no_client_auth(),
+        };
+        let builder = ServerConfig::builder_with_provider(provider())
+            .with_safe_default_protocol_versions()
+            .map_err(|error| error.to_string())?;
+        let config = builder
+            .with_client_cert_verifier(verifier)
+            .with_single_cert(self.chain.clone(), self.key.clone_key());
+        let config = config.map_err(|error| {
+            format!("cannot use {} with {}: {error}", paths.certificate.display(), paths.key.display())
+        })?;
+        let validities = self
+            .chain
+            .iter()
+            .filter_map(|der| Some(x509_cert::Certificate::from_der(der).ok()?.tbs_certificate.validity));
+        let validity = validities
+            .map(|it| (it.not_before.to_system_time(), it.not_after.to_system_time()))
+            .min_by_key(|(_, end)| *end);
+        Ok(Loaded { files: self, config, validity })
+    }
+}
+
+impl Certificates {
+    pub(crate) fn open(paths: &Tls) -> Result<Arc<Self>, String> {
+        Ok(Arc::new(Self {
+            loaded: ArcSwap::from_pointee(Files::read(paths)?.load(paths)?),
+            paths: paths.clone(),
+        }))
+    }
+
+    pub(crate) fn acceptor(self: &Arc<Self>, protocol: &'static str) -> Acceptor {
+        Acceptor { certificates: self.clone(), protocol }
+    }
+
+    pub(crate) fn expiry(&self) -> Option<SystemTime> {
+        self.loaded.load().validity.map(|(_, end)| end)
+    }
+
+    /// Whether the files had changed.
+    fn reread(&self) -> Result<bool, String> {
+        let files = Files::read(&self.paths)?;
+        let has_changed = files != self.loaded.load().files;
+        if has_changed {
+            self.loaded.store(Arc::new(files.load(&self.paths)?));
         }
-        None => WebPkiClientVerifier::no_client_auth(),
-    };
-    let builder = ServerConfig::builder_with_provider(provider())
-        .with_safe_default_protocol_versions()
-        .map_err(|error| error.to_string())?;
-    let config =
-        builder.with_client_cert_verifier(verifier).with_single_cert(certificates(&tls.certificate)?, key);
-    let mut config = config.map_err(|error| {
-        format!("cannot use {} with {}: {error}", tls.certificate.display(), tls.key.display())
-    })?;
-    config.alpn_protocols = vec![protocol.into()];
-    Ok(Arc::new(config).into())
-}
-
-fn client() -> Result<ConfigBuilder<ClientConfig, WantsVerifier>, String> {
-    ClientConfig::builder_with_provider(provider())
-        .with_safe_default_protocol_versions()
-        .map_err(|error| error.to_string())
-}
-
-/// Trusts the authorities in a file, or else the system's.
-pub(crate) fn verifying_client(path: Option<&str>) -> Result<ClientConfig, String> {
-    let authorities = path.map_or_else(
-        || Ok(rustls_native_certs::load_native_certs().certs),
-        |path| certificates(path.as_ref()),
-    )?;
-    Ok(client()?.with_root_certificates(roots(authorities)).with_no_client_auth())
-}
-
-/// Encrypts without knowing to whom, as libpq does for `prefer` and `require`.
-pub(crate) fn trusting_client() -> Result<ClientConfig, String> {
-    Ok(client()?
-        .dangerous()
-        .with_custom_certificate_verifier(Arc::new(AnyServer(provider())))
-        .with_no_client_auth())
-}
-
-#[derive(Debug)]
-struct AnyServer(Arc<CryptoProvider>);
-
-type Verified<T> = Result<T, rustls::Error>;
-
-impl ServerCertVerifier for AnyServer {
-    fn verify_server_cert(
-        &self,
-        _: &CertificateDer<'_>,
-        _: &[CertificateDer<'_>],
-        _: &ServerName<'_>,
-        _: &[u8],
-        _: UnixTime,
-    ) -> Verified<ServerCertVerified> {
-        Ok(ServerCertVerified::assertion())
+        Ok(has_changed)
     }
 
-    fn verify_tls12_signature(
-        &self,
-        message: &[u8],
-        certificate: &CertificateDer<'_>,
-        signed: &DigitallySignedStruct,
-    ) -> Verified<HandshakeSignatureValid> {
-        crypto::verify_tls12_signature(
-            message,
-            certificate,
-            signed,
-            &self.0.signature_verification_algorithms,
-        )
+    fn warning(&self) -> Option<&'static str> {
+        let (start, end) = self.loaded.load().validity?;
+        match end.duration_since(SystemTime::now()) {
+            Ok(left) => (left < NOTICE.min(end.duration_since(start).unwrap_or_default() / 4))
+                .then_some("the TLS certificate expires soon"),
+            Err(_) => Some("the TLS certificate has expired"),
+        }
     }
 
-    fn verify_tls13_signature(
-        &self,
-        message: &[u8],
-        certificate: &CertificateDer<'_>,
-        signed: &DigitallySignedStruct,
-    ) -> Verified<HandshakeSignatureValid> {
-        crypto::verify_tls13_signature(
-            message,
-            certificate,
-            signed,
-            &self.0.signature_verification_algorithms,
-        )
+    /// Files that cannot be used, as half way through a renewal, leave the last sound ones in use.
+    pub(crate) async fn keep_current(self: Arc<Self>, reload: Arc<Notify>) {
+        let (mut last_failure, mut warned) = (None, None::<(&str, Instant)>);
+        loop {
+            let (certificates, path) = (self.clone(), &self.paths.certificate);
+            let Ok(outcome) = tokio::task::spawn_blocking(move || certificates.reread()).await else {
+                return;
+            };
+            match &outcome {
+                Ok(true) => {
+                    tracing::info!(?path, "read the new TLS certificates");
+                    warned = None;
+                }
+                Err(error) if last_failure.as_ref() != Some(error) => {
+                    tracing::warn!(error, "the TLS certificates in use stay")
+                }
+                _ => {}
+            }
+            last_failure = outcome.err();
+            let is_due = |warning: &&str| {
+                warned.is_none_or(|(said, at)| said != *warning || at.elapsed() > WARNING_INTERVAL)
+            };
+            if let Some(warning) = self.warning().filter(is_due) {
+                let expiry = self.expiry().and_then(|end| gacl_engine::Timestamp::try_from(end).ok());
+                tracing::warn!(?path, expiry = expiry.map(|it| it.to_string()), "{warning}");
+                warned = Some((warning, Instant::now()));
+            }
+            let _ = tokio::time::timeout(POLL_INTERVAL, reload.notified()).await;
+        }
     }
+}
 
-    fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
-        self.0.signature_verification_algorithms.supported_schemes()
+pub(crate) struct Acceptor {
+    certificates: Arc<Certificates>,
+    protocol: &'static str,
+}
+
+impl Acceptor {
+    pub(crate) fn current(&self) -> TlsAcceptor {
+        let mut config = self.certificates.loaded.load().config.clone();
+        config.alpn_protocols = vec![self.protocol.into()];
+        Arc::new(config).into()
     }
 }

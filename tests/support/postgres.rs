@@ -1,7 +1,7 @@
 //! A PostgreSQL server of the test's own, in a temporary folder on a free loopback port.
 
 use std::fs::{self, File};
-use std::io::{BufRead, BufReader};
+use std::io::{BufRead, BufReader, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
@@ -9,6 +9,8 @@ use std::process::{Child, Command, Stdio};
 
 use rustix::process::{Pid, Signal, geteuid, kill_process};
 use tempfile::TempDir;
+
+use super::running::Running;
 
 pub const PASSWORD: &str = "s3cret-pw";
 /// PostgreSQL will not run as root.
@@ -21,7 +23,7 @@ pub struct Database {
     process: Option<Child>,
 }
 
-fn program(name: &str) -> Command {
+pub fn program(name: &str) -> Command {
     let versions = fs::read_dir("/usr/lib/postgresql").into_iter().flatten().flatten();
     let mut command = Command::new(
         versions
@@ -50,15 +52,30 @@ fn hand_over(path: &Path, mode: u32) {
     }
 }
 
+/// Below the ports that the system hands out, so that no connection takes it during a restart.
+pub fn free_port() -> u16 {
+    let mut ports = (0..).map(|_| {
+        10_000 + (std::hash::BuildHasher::hash_one(&std::hash::RandomState::new(), 0) % 20_000) as u16
+    });
+    ports.find(|port| std::net::TcpListener::bind(("127.0.0.1", *port)).is_ok()).unwrap()
+}
+
+/// Returns once it has logged that it is ready, and copies the rest of its log to a file.
+pub fn spawn_until(command: &mut Command, ready: &str, rest: &Path) -> Child {
+    let mut process = command.stdout(Stdio::null()).stderr(Stdio::piped()).spawn().unwrap();
+    let (mut log, mut lines) = (BufReader::new(process.stderr.take().unwrap()), Vec::new());
+    let mut read = (&mut log).lines().map_while(Result::ok).inspect(|line| lines.push(line.clone()));
+    assert!(read.any(|line| line.contains(ready)), "{lines:#?}");
+    let mut rest = File::create(rest).unwrap();
+    std::thread::spawn(move || std::io::copy(&mut log, &mut rest));
+    process
+}
+
 impl Database {
     fn unstarted() -> Self {
         let folder = tempfile::tempdir().unwrap();
         hand_over(folder.path(), 0o700);
-        // Below the ports that the system hands out, so that no connection takes it during a restart.
-        let mut ports = (0..).map(|_| {
-            10_000 + (std::hash::BuildHasher::hash_one(&std::hash::RandomState::new(), 0) % 20_000) as u16
-        });
-        let port = ports.find(|port| std::net::TcpListener::bind(("127.0.0.1", *port)).is_ok()).unwrap();
+        let port = free_port();
         Self { folder, port, options: Vec::new(), process: None }
     }
 
@@ -126,21 +143,46 @@ impl Database {
             .arg("-D")
             .arg(self.data())
             .args(fixed.iter().chain(&self.options).flat_map(|option| ["-c", option]));
-        let mut process = command.stdout(Stdio::null()).stderr(Stdio::piped()).spawn().unwrap();
-        let mut log = BufReader::new(process.stderr.take().unwrap());
-        self.process = Some(process);
-        let is_ready = |line: &String| line.contains("ready to accept");
-        let mut lines = Vec::new();
-        assert!(
-            (&mut log)
-                .lines()
-                .map_while(Result::ok)
-                .inspect(|line| lines.push(line.clone()))
-                .any(|line| is_ready(&line)),
-            "{lines:#?}"
+        self.process = Some(spawn_until(&mut command, "ready to accept", &self.folder.path().join("log")));
+    }
+
+    /// Changes a setting while it runs.
+    pub fn set(&self, name: &str, value: &str) {
+        self.sql(&format!("ALTER SYSTEM SET {name} = '{value}'"));
+        self.sql("SELECT pg_reload_conf()");
+        while self.sql(&format!("SHOW {name}")).trim() != value {}
+    }
+
+    /// A session that has gacl's write lock until it is dropped.
+    pub fn hold_write_lock(&self) -> Running {
+        let mut session =
+            self.client("psql").arg("-qAt").stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
+        writeln!(session.stdin.as_ref().unwrap(), "BEGIN; SELECT 1 FROM gacl_format FOR UPDATE;").unwrap();
+        assert_eq!(BufReader::new(session.stdout.as_mut().unwrap()).lines().next().unwrap().unwrap(), "1");
+        Running(session)
+    }
+
+    /// PgBouncer in transaction mode, and the URL that leads through it.
+    pub fn pooler(&self) -> (Running, String) {
+        let (port, users) = (free_port(), self.file("users", format!("\"gacl\" \"{PASSWORD}\"").as_bytes()));
+        let settings = format!(
+            "[databases]\n* = host=127.0.0.1 port={}\n[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {port}\nunix_socket_dir =\n\
+             pool_mode = transaction\ndefault_pool_size = 4\nauth_type = md5\nauth_file = {}\n",
+            self.port,
+            users.display()
         );
-        let mut rest = File::create(self.folder.path().join("log")).unwrap();
-        std::thread::spawn(move || std::io::copy(&mut log, &mut rest));
+        let mut command = program("/usr/sbin/pgbouncer");
+        let process = spawn_until(
+            command.arg(self.file("pooler.ini", settings.as_bytes())),
+            "process up",
+            &self.folder.path().join("pooler.log"),
+        );
+        (Running(process), self.url().replace(&format!(":{}/", self.port), &format!(":{port}/")))
+    }
+
+    /// Also names another host, to try second.
+    pub fn url_before(&self, other: &Self) -> String {
+        self.url().replace("/postgres", &format!(",127.0.0.1:{}/postgres", other.port))
     }
 
     pub fn restart_with(&mut self, options: &[&str]) {

@@ -3,19 +3,22 @@
 use std::fs::File;
 use std::io::{BufRead, BufReader, Write};
 use std::path::{Path, PathBuf};
-use std::process::{Child, Command, Stdio};
+use std::process::{Command, Stdio};
 
-use rustix::process::{Pid, Signal, kill_process};
 use tempfile::TempDir;
+
+pub use super::running::Running;
 
 pub const BINARY: &str = env!("CARGO_BIN_EXE_gacl");
 pub const SHIP: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../examples/ship.yaml");
 
-/// A command that no `GACL_` variable of the developer's can reach.
+/// A command that no `GACL_` or `PG` variable of the developer's can reach.
 pub fn isolated(program: &str) -> Command {
     let mut command = Command::new(program);
     std::env::vars_os()
-        .filter(|(name, _)| name.as_encoded_bytes().starts_with(b"GACL_"))
+        .filter(|(name, _)| {
+            ["GACL_", "PG"].iter().any(|start| name.as_encoded_bytes().starts_with(start.as_bytes()))
+        })
         .for_each(|(name, _)| _ = command.env_remove(name));
     command
 }
@@ -70,22 +73,6 @@ pub fn offline(line: &str, input: impl AsRef<[u8]>) -> Ran {
 
 pub fn copy_folder(from: &Path, to: &Path) {
     assert!(Command::new("cp").arg("-R").args([from, to]).status().unwrap().success());
-}
-
-/// A child that is killed when dropped.
-pub struct Running(pub Child);
-
-impl Running {
-    pub fn signal(&self, signal: Signal) {
-        kill_process(Pid::from_child(&self.0), signal).unwrap();
-    }
-}
-
-impl Drop for Running {
-    fn drop(&mut self) {
-        let _ = self.0.kill();
-        let _ = self.0.wait();
-    }
 }
 
 /// `gacl serve`, in a folder of its own and on a Unix socket that outlives restarts.

@@ -55,6 +55,22 @@ impl Server {
         Ok(Self { url, folder, process, command, probe })
     }
 
+    /// Starts it again with these tokens, and with a cap on its memory.
+    pub fn confine(&mut self, tokens: &str, bytes: u64) -> Result<()> {
+        use rustix::process::{Pid, Resource, Rlimit, prlimit};
+        let file = self.folder.path().join("tokens");
+        std::fs::write(&file, tokens)?;
+        // Or memory that the allocator has only reserved would count.
+        self.command.env("GACL_TOKENS", file).env("MIMALLOC_ARENA_EAGER_COMMIT", "0");
+        self.restart()?;
+        prlimit(
+            Some(Pid::from_child(&self.process)),
+            Resource::Data,
+            Rlimit { current: Some(bytes), maximum: Some(bytes) },
+        )?;
+        Ok(())
+    }
+
     /// After a kill. Returns once it serves.
     pub fn restart(&mut self) -> Result<()> {
         self.process.kill().and_then(|()| self.process.wait())?;

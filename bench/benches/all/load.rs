@@ -19,7 +19,7 @@ pub fn frame(message: &impl prost::Message) -> Bytes {
 }
 
 #[derive(Clone)]
-pub struct Link(SendRequest<Bytes>);
+pub struct Link(SendRequest<Bytes>, Option<http::HeaderValue>);
 
 impl Link {
     pub async fn open(url: &str) -> Result<Self> {
@@ -28,7 +28,11 @@ impl Link {
         let (sender, connection) =
             h2::client::Builder::new().initial_connection_window_size(1 << 24).handshake(socket).await?;
         tokio::spawn(connection);
-        Ok(Self(sender))
+        Ok(Self(sender, None))
+    }
+
+    pub fn with_token(self, token: &str) -> Result<Self> {
+        Ok(Self(self.0, Some(format!("Bearer {token}").parse()?)))
     }
 
     pub async fn start(&self, path: &'static str, body: Bytes) -> Result<h2::RecvStream> {
@@ -37,9 +41,10 @@ impl Link {
             .authority("gacl")
             .path_and_query(http::uri::PathAndQuery::from_static(path))
             .build()?;
-        let request = http::Request::post(uri)
+        let mut request = http::Request::post(uri)
             .header("content-type", http::HeaderValue::from_static("application/grpc"))
             .body(())?;
+        request.headers_mut().extend(self.1.clone().map(|value| (http::header::AUTHORIZATION, value)));
         let (response, mut stream) = self.0.clone().ready().await?.send_request(request, false)?;
         stream.send_data(body, true)?;
         Ok(response.await?.into_body())

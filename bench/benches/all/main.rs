@@ -7,6 +7,7 @@ mod support {
     pub mod drive;
     pub mod naive;
     pub mod postgres;
+    pub mod running;
 }
 
 mod analysis;
@@ -14,6 +15,7 @@ mod casbin;
 mod cedar;
 mod checks;
 mod churn;
+mod flood;
 mod harness;
 mod load;
 mod report;
@@ -30,7 +32,7 @@ use support::{company, drive, naive, postgres};
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 /// The part `postgres` needs PostgreSQL, so it runs only when it is named.
-const PARTS: &str = "drive company scale store service watchers shapes roles admin files churn import";
+const PARTS: &str = "drive company scale store service flood watchers shapes roles admin files churn import";
 
 #[tokio::main]
 async fn main() -> anyhow::Result<()> {
@@ -43,6 +45,7 @@ async fn main() -> anyhow::Result<()> {
             "scale" => scale::run(&company).await,
             "store" | "postgres" => store::run(&drive, part == "postgres").await,
             "service" => service::run(&company).await,
+            "flood" => flood::run(&company).await,
             "watchers" => watchers::run().await,
             "shapes" => shapes::run(&company).await,
             "roles" => roles::run(),

@@ -14,6 +14,7 @@ async fn main() -> Result<(), Box<dyn std::error::Error>> {
         Source::Folder(place.into())
     });
     config.listen = "127.0.0.1:0".into();
+    config.tokens = std::env::var_os("GACL_TOKENS").map(Into::into);
     let server = Server::start(config).await?;
     println!("{}", server.url());
     std::io::read_to_string(std::io::stdin())?;

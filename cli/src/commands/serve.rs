@@ -36,6 +36,9 @@ pub struct Serve {
     /// port if that is taken and --listen is given]
     #[arg(long, env = "GACL_HTTP", value_name = "ADDR")]
     http: Option<String>,
+    /// The path under which a proxy shows that address, if the proxy sends no X-Forwarded-Prefix
+    #[arg(long, env = "GACL_HTTP_PREFIX", value_name = "PATH")]
+    http_prefix: Option<String>,
     /// Seed the realm from this policy file, if the realm is empty and was never written to
     #[arg(long, env = "GACL_POLICY", value_name = "FILE")]
     policy: Option<PathBuf>,
@@ -89,14 +92,19 @@ impl Serve {
         logging::start(self.log_format, &self.log)?;
         #[cfg(unix)]
         raise_open_file_limit();
-        let mut stop = std::pin::pin!(stop_signal()?);
+        let (mut stop, mut hang_up) = (std::pin::pin!(stop_signal()?), hang_up_signal()?);
         let server = tokio::select! {
             server = Server::start(self.config(global)?) => server?,
             () = &mut stop => return DONE,
         };
         // Whoever started the server may not be reading its output, which is no reason to stop.
         let _ = announce(&server, global.json).and_then(|()| output::flush());
-        stop.await;
+        loop {
+            tokio::select! {
+                () = &mut stop => break,
+                () = hang_up() => server.reload(),
+            }
+        }
         tracing::info!("shutting down");
         server.shutdown().await;
         DONE
@@ -130,6 +138,7 @@ impl Serve {
             }
             None => Some(HTTP.to_owned()),
         };
+        config.http_prefix = self.http_prefix.unwrap_or_default();
         config.listen = self.listen;
         config.tokens = self.tokens;
         config.insecure = self.insecure;
@@ -172,6 +181,17 @@ fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
 #[cfg(not(unix))]
 fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
     Ok(async { drop(tokio::signal::ctrl_c().await) })
+}
+
+#[cfg(unix)]
+fn hang_up_signal() -> std::io::Result<impl AsyncFnMut()> {
+    let mut signal = tokio::signal::unix::signal(tokio::signal::unix::SignalKind::hangup())?;
+    Ok(async move || _ = signal.recv().await)
+}
+
+#[cfg(not(unix))]
+fn hang_up_signal() -> std::io::Result<impl AsyncFnMut()> {
+    Ok(async || std::future::pending().await)
 }
 
 /// Each replica holds a connection, and the usual soft limit is 1,024.

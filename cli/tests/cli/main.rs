@@ -8,8 +8,10 @@ mod support {
     pub mod certificates;
     pub mod conformance;
     pub mod http;
+    pub mod nginx;
     pub mod postgres;
     pub mod process;
+    pub mod running;
     pub mod waiting;
 }
 
@@ -18,9 +20,14 @@ mod browser;
 mod casbin;
 mod check;
 mod console;
+mod crowds;
 mod damage;
 mod database;
+mod failover;
 mod level_2;
+mod libpq;
 mod phpgacl;
+mod proxies;
 mod released;
+mod renewal;
 mod serve;

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::hash::{DefaultHasher, Hasher};
+use std::time::Instant;
 
 use gacl_engine::{Change, Record};
 
@@ -11,6 +12,8 @@ use crate::support::naive::Answer;
 pub struct History {
     /// By the write's id.
     pub writes: BTreeMap<String, Outcome>,
+    /// When each revision was acknowledged, in that order.
+    pub acknowledged: Vec<(Instant, u64)>,
     /// Each watcher's whole events, across its reconnections.
     pub streams: Vec<Vec<Event>>,
     pub answers: Vec<Observation>,
@@ -42,6 +45,8 @@ pub struct Event {
 pub struct Observation {
     pub check: [&'static str; 3],
     pub at_least: u64,
+    /// When whoever answered claims to have been current.
+    pub current_at: Instant,
     pub revision: u64,
     pub answer: Answer,
 }

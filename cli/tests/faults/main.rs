@@ -9,10 +9,12 @@
 #[path = "../../../tests/support"]
 mod support {
     pub mod naive;
+    pub mod nginx;
     pub mod postgres;
     pub mod process;
     pub mod proxy;
     pub mod random_edits;
+    pub mod running;
     pub mod waiting;
 }
 
@@ -96,6 +98,10 @@ async fn sled_and_a_follower_under_mixed_faults_and_a_validator_that_can_fail() 
     says(&verdict(|history| drop(history.log[2].changes.pop())), "differs from the log");
     says(&verdict(|history| history.answers[0].answer.allowed ^= true), "the naive evaluator answers");
     says(&verdict(|history| history.answers[0].at_least = u64::MAX), "at least");
+    says(
+        &verdict(|history| history.answers[0].current_at += std::time::Duration::from_secs(3600)),
+        "stale without knowing it",
+    );
     says(&verdict(|history| history.final_states[0].1 ^= 1), "did not converge");
     says(
         &verdict(|history| {
@@ -119,4 +125,12 @@ async fn three_servers_on_postgres_under_kills_restarts_and_a_failover() {
         Fault::FailOver,
     ];
     run(Cluster::postgres().await, &faults).await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+#[ignore = "needs PostgreSQL and nginx"]
+async fn three_servers_behind_nginx_under_a_switchover_a_held_lock_and_freezes() {
+    let faults =
+        [Fault::SwitchOver, Fault::HoldLock, Fault::FreezeServer, Fault::KillAnyServer, Fault::CutLink];
+    run(Cluster::postgres().await.behind_nginx(), &faults).await;
 }

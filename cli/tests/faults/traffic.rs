@@ -11,7 +11,7 @@ use tokio::sync::watch;
 use tokio::task::{JoinHandle, JoinSet};
 use tokio::time::{MissedTickBehavior, interval, timeout};
 
-use crate::cluster::Cluster;
+use crate::cluster::{Cluster, MAX_STALENESS};
 use crate::history::{Event, History, Observation, Outcome, digest};
 use crate::support::naive::Answer;
 use crate::support::random_edits::{ACTIONS, Edits, OBJECTS};
@@ -150,6 +150,7 @@ impl Recorder {
         }
         self.history.lock().unwrap().writes.insert(id, outcome);
         if let Outcome::Acknowledged(revision) = outcome {
+            self.history.lock().unwrap().acknowledged.push((Instant::now(), revision));
             self.progress.send_modify(|progress| {
                 (progress.acknowledgements, progress.revision) =
                     (progress.acknowledgements + 1, progress.revision.max(revision))
@@ -189,11 +190,21 @@ impl Recorder {
                 self.progress.borrow().revision,
             );
             let asked = (check[0], check[1], check[2]);
-            let remote = client.at_least(at_least).check(asked).await;
-            let at_once = replica.check(asked);
-            let waited = replica.wait_for(at_least).await.and_then(|()| replica.check(asked));
-            for (decision, at_least) in [(remote, at_least), (at_once, 0), (waited, at_least)] {
-                let Ok(decision) = decision else { continue };
+            let bound = Instant::now() - MAX_STALENESS;
+            let (unwaited, remote) =
+                (client.check(asked).await, client.at_least(at_least).check(asked).await);
+            let (claimed, at_once) = (Instant::now() - replica.staleness(), replica.check(asked));
+            let waited = timeout(Duration::from_millis(200), replica.wait_for(at_least))
+                .await
+                .ok()
+                .and_then(|waited| waited.and_then(|()| replica.check(asked)).ok());
+            for (decision, at_least, current_at) in [
+                (unwaited.ok(), 0, bound),
+                (remote.ok(), at_least, bound),
+                (at_once.ok(), 0, claimed),
+                (waited, at_least, claimed),
+            ] {
+                let Some(decision) = decision else { continue };
                 let answer = Answer {
                     allowed: decision.allowed,
                     rule: decision.rule.map(|rule| rule.to_string()),
@@ -202,6 +213,7 @@ impl Recorder {
                 self.history.lock().unwrap().answers.push(Observation {
                     check,
                     at_least,
+                    current_at,
                     revision: decision.revision,
                     answer,
                 });

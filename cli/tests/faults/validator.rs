@@ -1,6 +1,7 @@
 //! Judges a history, with nothing of the server's and only the naive evaluator.
 
 use std::collections::{BTreeMap, HashMap};
+use std::time::Duration;
 
 use gacl_engine::{Change, Key};
 
@@ -11,6 +12,8 @@ use crate::support::naive::Naive;
 pub const MARK: &str = "mark";
 pub const BULK: &str = "bulk";
 pub const BULK_RECORDS: usize = 2000;
+/// A stream states its times in whole milliseconds, and each hop allows for a clock that runs slow.
+const ROUNDING: Duration = Duration::from_millis(50);
 
 macro_rules! ensure {
     ($condition:expr, $($message:tt)*) => {
@@ -113,6 +116,10 @@ fn judge_answers(history: &History) -> Result<(), String> {
     let (mut naive, mut revision) = (Naive::default(), 0);
     for seen in answers {
         ensure!(seen.revision >= seen.at_least, "{seen:?} is not at least as new as asked");
+        let due = history.acknowledged.partition_point(|(at, _)| *at + ROUNDING < seen.current_at);
+        let missed =
+            history.acknowledged[..due].iter().rev().take(20).find(|(_, revision)| *revision > seen.revision);
+        ensure!(missed.is_none(), "{seen:?} is stale without knowing it, since it misses {missed:?}");
         ensure!(seen.revision as usize <= history.log.len(), "{seen:?} is from a revision that was lost");
         for change in history.log[revision..seen.revision as usize].iter().flat_map(|event| &event.changes) {
             if in_section(change, MARK).or(in_section(change, BULK)).is_none() {

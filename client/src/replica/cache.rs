@@ -1,7 +1,8 @@
 //! The cache file, from which a replica can start while no server answers.
 //!
 //! It is a stamp and then one realm in the backup format. The stamp says when the policy was last
-//! known to be current, and is rewritten in place while nothing changes.
+//! known to be current, and is rewritten in place while nothing changes. It says so by the calendar, and
+//! by the time since the machine started, which nobody can set back.
 
 use std::io::{self, Read, Seek, Write};
 use std::path::{Path, PathBuf};
@@ -17,12 +18,19 @@ use super::shared::Shared;
 use crate::framed::{self, FramedWriter};
 
 const FIRST_LINE: &str = "gacl cache 1\n";
+/// Of the tag and the date, which is all that the first release wrote. The boot and the time since follow.
 const STAMP_BYTES: usize = 20;
 
-fn stamp(tag: u64, fresh_at_millis: u64) -> Vec<u8> {
-    let mut stamp = [tag.to_le_bytes(), fresh_at_millis.to_le_bytes()].concat();
+fn stamp(of: u64, time: u64) -> Vec<u8> {
+    let mut stamp = [of.to_le_bytes(), time.to_le_bytes()].concat();
     stamp.extend(crc32fast::hash(&stamp).to_le_bytes());
     stamp
+}
+
+fn read_stamp(bytes: &[u8]) -> Result<([u64; 2], &[u8]), String> {
+    let (head, rest) = bytes.split_at_checked(STAMP_BYTES).ok_or("it is cut off")?;
+    let [of, time] = [0, 8].map(|at| head[at..].first_chunk().copied().map_or(0, u64::from_le_bytes));
+    (head == stamp(of, time)).then_some(([of, time], rest)).ok_or_else(|| "it is damaged".to_owned())
 }
 
 fn wall_millis() -> u64 {
@@ -45,12 +53,13 @@ pub(super) async fn load(path: &Path, realm: &str, shared: &Shared) {
 }
 
 fn decode(bytes: &[u8], realm: &str) -> Result<(Policy, u64, Duration), String> {
-    let (head, rest) = bytes.split_at_checked(STAMP_BYTES).ok_or("it is cut off")?;
-    let [tag, fresh_at] = [0, 8].map(|at| head[at..].first_chunk().copied().map_or(0, u64::from_le_bytes));
+    let ([tag, fresh_at], rest) = read_stamp(bytes)?;
+    let ([boot, since_boot], rest) =
+        if rest.starts_with(FIRST_LINE.as_bytes()) { ([0, 0], rest) } else { read_stamp(rest)? };
     let (mut draft, mut revision, mut digest) = (Policy::default().draft(), 0, None);
     for part in framed::read(rest, FIRST_LINE)? {
         let part = part?;
-        if head != stamp(part.tag, fresh_at) || part.realm != realm || part.feature_level > FEATURE_LEVEL {
+        if part.tag != tag || part.realm != realm || part.feature_level > FEATURE_LEVEL {
             return Err("it is damaged, of another realm, or of a newer version".to_owned());
         }
         (revision, digest) = (part.revision, part.digest);
@@ -62,9 +71,11 @@ fn decode(bytes: &[u8], realm: &str) -> Result<(Policy, u64, Duration), String> 
     if digest.is_some_and(|digest| digest != draft.digest()) {
         return Err("it does not match its digest".to_owned());
     }
-    let age =
-        wall_millis().checked_sub(fresh_at).ok_or("it is dated in the future, so its age is unknown")?;
-    Ok((draft.finish(revision).map_err(|error| error.to_string())?, tag, Duration::from_millis(age)))
+    let by_boot = (crate::clock::boot() == Some(boot))
+        .then(|| clock::duration(clock::now().saturating_sub(since_boot as i64)));
+    let by_date = wall_millis().checked_sub(fresh_at).map(Duration::from_millis);
+    let age = by_boot.max(by_date).ok_or("it is dated in the future, so its age is unknown")?;
+    Ok((draft.finish(revision).map_err(|error| error.to_string())?, tag, age))
 }
 
 /// Saves once, and returns the task that goes on saving.
@@ -97,10 +108,12 @@ fn save(path: &Path, realm: &str, shared: &Shared, may_restamp: bool) -> io::Res
     if shared.is_distrusted() {
         return if path.is_file() { std::fs::remove_file(path) } else { Ok(()) };
     }
-    let fresh_at = wall_millis().saturating_sub(shared.staleness().as_millis() as u64 + 1);
+    let (date, now, staleness) = (wall_millis(), clock::now(), shared.staleness());
+    let (fresh_at, since_boot) =
+        (date.saturating_sub(staleness.as_millis() as u64 + 1), now.saturating_sub(clock::micros(staleness)));
     let current = shared.current.load_full();
     let tag = current.tag.unwrap_or_default();
-    let stamp = stamp(tag, fresh_at);
+    let stamp = [stamp(tag, fresh_at), stamp(crate::clock::boot().unwrap_or(0), since_boot as u64)].concat();
     if may_restamp && restamp(path, &stamp).unwrap_or(false) {
         return Ok(());
     }

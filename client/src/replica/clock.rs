@@ -1,53 +1,14 @@
-//! The clock that staleness is measured by.
+//! Times as numbers, which an atomic can hold, and those of a stream.
+
+pub(super) use crate::clock::{duration, micros};
 
 /// Microseconds from an arbitrary start.
 pub(super) type Micros = i64;
 
-pub(super) fn micros(duration: std::time::Duration) -> Micros {
-    duration.as_micros().try_into().unwrap_or(Micros::MAX)
+#[inline]
+pub(super) fn now() -> Micros {
+    crate::clock::Moment::now().micros()
 }
-
-pub(super) fn duration(micros: Micros) -> std::time::Duration {
-    std::time::Duration::from_micros(micros.max(0).unsigned_abs())
-}
-
-#[cfg(target_os = "linux")]
-mod platform {
-    use rustix::time::{ClockId, clock_gettime};
-
-    #[inline]
-    fn read(clock: ClockId) -> i64 {
-        let time = clock_gettime(clock);
-        time.tv_sec * 1_000_000 + time.tv_nsec / 1000
-    }
-
-    pub fn now() -> i64 {
-        read(ClockId::Monotonic)
-    }
-
-    /// Up to a tick ahead of `now`, for a few nanoseconds. Every check reads it: a flag set by the
-    /// replica's task would stay unset exactly when that task is starved.
-    #[inline]
-    pub fn coarse_now() -> i64 {
-        const LONGEST_TICK: i64 = 10_000;
-        read(ClockId::MonotonicCoarse) + LONGEST_TICK
-    }
-}
-
-#[cfg(not(target_os = "linux"))]
-mod platform {
-    use std::sync::LazyLock;
-    use std::time::Instant;
-
-    pub fn now() -> i64 {
-        static START: LazyLock<Instant> = LazyLock::new(Instant::now);
-        super::micros(START.elapsed())
-    }
-
-    pub use now as coarse_now;
-}
-
-pub(super) use platform::{coarse_now, now};
 
 /// Places a stream's messages on this process's clock, so that one that lay in a buffer, or came
 /// while this process was stopped, does not pass for fresh.

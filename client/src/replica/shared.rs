@@ -84,10 +84,11 @@ impl Shared {
         self.health.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
+    /// By the clock, since a flag set by the replica's task would stay unset exactly when that task is starved.
     #[inline]
     fn is_usable(&self) -> bool {
         let until = self.usable_until.load(Ordering::Acquire);
-        until == ALWAYS || clock::coarse_now() < until
+        until == ALWAYS || clock::now() < until
     }
 
     #[inline]

@@ -1,14 +1,16 @@
 //! Who is calling, and what they may do.
 
+mod allowance;
 mod entry;
 mod tokens;
 
 use std::sync::Arc;
 
-use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio_util::sync::CancellationToken;
 use tonic::Status;
 
+use allowance::Allowance;
+pub(crate) use allowance::{Charge, UPLOAD_BYTES};
 pub(crate) use entry::hex;
 pub use entry::{Scope, TokenEntry};
 pub(crate) use tokens::Tokens;
@@ -19,21 +21,12 @@ pub(crate) struct Caller {
     entry: Option<TokenEntry>,
     /// Fires when the token's line is removed or changed.
     pub(crate) revoked: CancellationToken,
-    streams: Arc<Semaphore>,
-    large_streams: Arc<Semaphore>,
+    pub(crate) allowance: Allowance,
 }
 
 impl Caller {
-    /// Uploads and exports of earlier revisions, each of which is held in memory whole.
-    const MOST_LARGE_STREAMS: usize = 8;
-
     fn new(entry: Option<TokenEntry>, max_streams: usize) -> Arc<Self> {
-        Arc::new(Self {
-            entry,
-            revoked: CancellationToken::new(),
-            streams: Arc::new(Semaphore::new(max_streams.min(Semaphore::MAX_PERMITS))),
-            large_streams: Arc::new(Semaphore::new(Self::MOST_LARGE_STREAMS)),
-        })
+        Arc::new(Self { entry, revoked: CancellationToken::new(), allowance: Allowance::new(max_streams) })
     }
 
     /// The server itself.
@@ -84,20 +77,11 @@ impl Caller {
         Status::unauthenticated("the token has been removed or changed")
     }
 
-    pub(crate) fn open_stream(&self) -> Result<OwnedSemaphorePermit, Status> {
-        let permit = self.streams.clone().try_acquire_owned();
-        permit.map_err(|_| {
-            Status::resource_exhausted("this caller holds as many streams as --max-streams allows")
-        })
-    }
-
-    pub(crate) fn open_large_stream(&self) -> Result<OwnedSemaphorePermit, Status> {
-        let permit = self.large_streams.clone().try_acquire_owned();
-        permit.map_err(|_| {
-            Status::resource_exhausted(format!(
-                "a caller may stream at most {} writes and earlier revisions at once",
-                Self::MOST_LARGE_STREAMS
-            ))
-        })
+    /// Runs work that may take long off the threads that serve checks.
+    pub(crate) async fn slowly<T: Send + 'static>(
+        &self,
+        work: impl FnOnce() -> Result<T, Status> + Send + 'static,
+    ) -> Result<T, Status> {
+        self.allowance.slow_reads.run(work).await
     }
 }

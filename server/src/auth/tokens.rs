@@ -3,11 +3,12 @@
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use arc_swap::ArcSwap;
 use foldhash::HashMap;
 use subtle::ConstantTimeEq;
+use tokio::sync::Notify;
 use tonic::Status;
 
 use super::{Caller, TokenEntry, entry};
@@ -21,6 +22,9 @@ pub(crate) struct Tokens {
 }
 
 const PREFIX: usize = 16;
+const POLL_INTERVAL: Duration = Duration::from_millis(200);
+/// How long the tokens stay valid while the file cannot be read.
+const PATIENCE: Duration = Duration::from_secs(10);
 
 impl Tokens {
     pub(crate) fn open(path: Option<&Path>, max_streams: usize) -> Result<Self, String> {
@@ -93,37 +97,44 @@ impl Tokens {
     }
 
     /// A change counts once two reads agree, which skips a file caught half written.
-    pub(crate) async fn keep_current(&self, path: PathBuf) {
-        let (mut seen, mut loaded) = (None, None);
+    pub(crate) async fn keep_current(&self, path: PathBuf, reload: Arc<Notify>) {
+        let (mut seen, mut loaded, mut told_at, mut reading) = (None, None, Instant::now(), None);
         loop {
-            let path_to_read = path.clone();
-            let read = tokio::task::spawn_blocking(move || {
-                std::fs::read(path_to_read).map_err(|error| error.kind())
-            })
-            .await
-            .ok();
-            // Other failures, such as being out of file descriptors, say nothing about the file.
+            // One read at a time, since it may hang.
+            let task = reading.get_or_insert_with(|| {
+                let path = path.clone();
+                tokio::task::spawn_blocking(move || std::fs::read(path).map_err(|error| error.kind()))
+            });
+            let outcome = tokio::time::timeout(5 * POLL_INTERVAL, task).await.ok();
+            reading = reading.filter(|_| outcome.is_none());
+            let read = outcome.and_then(Result::ok).unwrap_or(Err(ErrorKind::TimedOut));
+            // Other failures, such as being out of file descriptors, say nothing about the file until they last.
             let is_telling = matches!(
                 read,
-                Some(
-                    Ok(_) | Err(ErrorKind::NotFound | ErrorKind::PermissionDenied | ErrorKind::IsADirectory)
-                )
+                Ok(_) | Err(ErrorKind::NotFound | ErrorKind::PermissionDenied | ErrorKind::IsADirectory)
             );
-            if is_telling && read == seen && read != loaded {
-                let bytes = read.clone().and_then(|read| {
-                    read.inspect_err(|error| {
-                        tracing::error!(?path, %error, "cannot read the tokens file, so no token is valid")
-                    })
-                    .ok()
-                });
-                for fault in self.load(&String::from_utf8_lossy(&bytes.unwrap_or_default())) {
-                    tracing::error!(?path, fault, "a line of the tokens file is ignored");
-                }
-                tracing::info!(count = self.callers.load().len(), "read the tokens file");
-                loaded = read.clone();
+            let is_settled = is_telling && seen.as_ref() == Some(&read);
+            if is_settled {
+                told_at = Instant::now();
             }
-            seen = read;
-            tokio::time::sleep(Duration::from_millis(200)).await;
+            if (is_settled || told_at.elapsed() > PATIENCE) && loaded.as_ref() != Some(&read) {
+                self.take_in(&path, &read);
+                loaded = Some(read.clone());
+            }
+            seen = Some(read);
+            if tokio::time::timeout(POLL_INTERVAL, reload.notified()).await.is_ok() {
+                loaded = None;
+            }
         }
+    }
+
+    fn take_in(&self, path: &Path, read: &Result<Vec<u8>, ErrorKind>) {
+        let bytes = read.as_deref().inspect_err(
+            |error| tracing::error!(?path, %error, "cannot read the tokens file, so no token is valid"),
+        );
+        for fault in self.load(&String::from_utf8_lossy(bytes.unwrap_or_default())) {
+            tracing::error!(?path, fault, "a line of the tokens file is ignored");
+        }
+        tracing::info!(count = self.callers.load().len(), "read the tokens file");
     }
 }

@@ -1,7 +1,9 @@
 //! Bringing what is published up to what is stored.
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
+
+use gacl_client::clock::Moment;
 
 use super::Context;
 use crate::realm::{Freshness, Journal, Realm, State};
@@ -14,7 +16,7 @@ const RETRY: Duration = Duration::from_secs(1);
 /// Why a realm as published is not the one that is stored.
 pub(super) enum Lag {
     Loading,
-    Failed(StoreError, Instant),
+    Failed(StoreError, Moment),
 }
 
 impl Lag {
@@ -23,12 +25,16 @@ impl Lag {
     }
 }
 
+fn is_at(state: &State, head: &Head) -> bool {
+    state.position() == head.position() && head.digest.is_none_or(|it| it == state.policy.digest())
+}
+
 impl Context {
     /// At the start. Another server may replace a checkpoint while it is read, so a failure counts
     /// only if the head has stayed the same.
     pub(super) fn load_all(&self) -> Result<Catalog, StoreError> {
         loop {
-            let (asked_at, catalog) = (Instant::now(), self.store.catalog()?);
+            let (asked_at, catalog) = (Moment::now(), self.store.catalog()?);
             catalog.verify()?;
             let failure =
                 catalog.realms().find_map(|head| Some((head, self.bring_up(head, asked_at).err()?)));
@@ -48,14 +54,32 @@ impl Context {
         }
     }
 
+    /// Vouches for what is published if that is still what is stored. It publishes nothing, since the
+    /// commit that is being waited for may already be there.
+    pub(super) fn confirm_unchanged(&self) {
+        let (asked_at, Ok(catalog)) =
+            (Moment::now(), self.store.catalog().and_then(|it| it.verify().map(|()| it)))
+        else {
+            return;
+        };
+        let mut is_all_there = catalog.realms().count() == self.realms.all().len();
+        for head in catalog.realms() {
+            match self.realms.get(&head.name).filter(|realm| realm.id == head.id) {
+                Some(realm) => realm.freshness.confirm(is_at(&realm.state.load(), head).then_some(asked_at)),
+                None => is_all_there = false,
+            }
+        }
+        self.freshness.confirm(is_all_there.then_some(asked_at));
+    }
+
     /// Does what takes no time. False if that was not enough.
-    pub(super) fn bring_up_quickly(&self, head: &Head, asked_at: Instant) -> bool {
+    pub(super) fn bring_up_quickly(&self, head: &Head, asked_at: Moment) -> bool {
         self.realms
             .get(&head.name)
             .is_some_and(|realm| self.follow_journal(&realm, head, asked_at, true).unwrap_or(false))
     }
 
-    pub(super) fn bring_up(&self, head: &Head, asked_at: Instant) -> Result<(), StoreError> {
+    pub(super) fn bring_up(&self, head: &Head, asked_at: Moment) -> Result<(), StoreError> {
         let realm = self.realms.get(&head.name);
         if realm.is_some_and(|realm| self.follow_journal(&realm, head, asked_at, false).unwrap_or(false)) {
             return Ok(());
@@ -68,14 +92,13 @@ impl Context {
         &self,
         realm: &Realm,
         head: &Head,
-        asked_at: Instant,
+        asked_at: Moment,
         is_hurried: bool,
     ) -> Result<bool, StoreError> {
         for page in (0..).take_while(|_| realm.id == head.id) {
             let mut state = realm.state.load_full();
             if state.policy.revision() >= head.revision {
-                let is_same = state.position() == head.position()
-                    && head.digest.is_none_or(|it| it == state.policy.digest());
+                let is_same = is_at(&state, head);
                 realm.freshness.confirm(is_same.then_some(asked_at));
                 return Ok(is_same);
             }
@@ -101,7 +124,7 @@ impl Context {
         Ok(false)
     }
 
-    fn reload(&self, head: &Head, asked_at: Instant) -> Result<(), StoreError> {
+    fn reload(&self, head: &Head, asked_at: Moment) -> Result<(), StoreError> {
         let (policy, tag) = replay::load(&*self.store, head)?;
         let state = Arc::new(State { policy, tag });
         // A retry may name a write that has only just left the history.
@@ -119,7 +142,7 @@ impl Context {
     }
 
     /// Each realm has its own, so that one that lags or is damaged holds up no other.
-    pub(super) fn fresh_at(&self, instant: Instant) -> Arc<Freshness> {
+    pub(super) fn fresh_at(&self, instant: Moment) -> Arc<Freshness> {
         Arc::new(if self.store.is_shared() { Freshness::At(Some(instant).into()) } else { Freshness::Always })
     }
 }

@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, mpsc};
 use std::time::Duration;
 
+use gacl_client::clock::Moment;
 use gacl_proto::Reason;
 use tokio::sync::oneshot;
 use tonic::{Code, Status};
@@ -61,13 +62,22 @@ impl Committer {
             // Even a refusal may rest on an earlier job of the batch, so it holds only if that commits.
             Box::new(move |committed| drop(reply.send(committed.and(outcome))))
         });
-        self.jobs.send(Job::Run(Task { realm: realm.map(str::to_owned), work })).map_err(|_| stopped())?;
+        self.jobs
+            .send(Job::Run(Task { realm: realm.map(str::to_owned), arrived: Moment::now(), work }))
+            .map_err(|_| stopped())?;
         let outcome =
             replied.await.map_err(|_| Status::unknown("the server stopped before it confirmed the write"))?;
         outcome.map_err(|status| match status.code() {
             Code::Unavailable => Reason::NothingWritten.status(Code::Unavailable, status.message()),
             _ => status,
         })
+    }
+
+    /// For a write that has waited for its realm since then.
+    pub(crate) fn require_no_stall_since(&self, arrived: Moment) -> Result<(), Status> {
+        self.context
+            .require_no_stall_since(arrived)
+            .map_err(|error| Reason::NothingWritten.status(Code::Unavailable, error.refusal().message()))
     }
 
     /// Every realm as of one instant that is not before the call. It works on a folder that takes no more writes.

@@ -12,12 +12,13 @@ mod realms;
 mod upkeep;
 
 use std::collections::VecDeque;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, RecvTimeoutError};
-use std::time::{Duration, Instant};
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
 
 use foldhash::HashMap;
+use gacl_client::clock::Moment;
 use gacl_proto::Reason;
 use tokio::sync::oneshot;
 use tonic::{Code, Status};
@@ -26,12 +27,15 @@ use self::catch_up::Lag;
 pub(crate) use self::handle::Committer;
 pub(crate) use self::pending::{Pending, Prepared, Stamp};
 pub(crate) use self::realms::Restored;
+use crate::lock;
 use crate::metrics::Metrics;
 use crate::realm::{Freshness, Realms, Retention};
 use crate::store::{Catalog, Store, StoreError};
 
 /// Behind NOTIFY, and what keeps a quiet server's freshness up to date.
 const POLL_INTERVAL: Duration = Duration::from_millis(200);
+/// A failure that took this long was a wait in vain.
+const STALL: Duration = Duration::from_secs(4);
 const MOST_JOBS_IN_A_BATCH: usize = 1024;
 /// How often a server renews its hold on a realm. The others give up on it after three times that.
 pub(crate) const HOLD_INTERVAL: Duration = Duration::from_secs(1);
@@ -43,6 +47,7 @@ type Work = Box<dyn FnOnce(Result<&mut Pending<'_>, Status>) -> Reply + Send>;
 struct Task {
     /// `None` needs every realm, and a batch to itself.
     realm: Option<String>,
+    arrived: Moment,
     work: Work,
 }
 
@@ -61,6 +66,17 @@ pub(crate) struct Context {
     pub(crate) freshness: Arc<Freshness>,
     pub(crate) retention: Retention,
     pub(crate) metrics: Arc<Metrics>,
+    pub(crate) last_stall: Mutex<Option<(Moment, StoreError)>>,
+}
+
+impl Context {
+    /// A write that has waited behind one that timed out ends with it, rather than wait as long again.
+    fn require_no_stall_since(&self, arrived: Moment) -> Result<(), StoreError> {
+        lock(&self.last_stall)
+            .as_ref()
+            .filter(|(ended, _)| *ended > arrived)
+            .map_or(Ok(()), |(_, error)| Err(StoreError::Unavailable(error.to_string())))
+    }
 }
 
 fn stopped() -> Status {
@@ -76,7 +92,7 @@ struct Thread {
     catalog: Catalog,
     lags: HashMap<String, Lag>,
     /// By realm: another server's hold, and when it last changed.
-    holds: HashMap<String, (u64, Instant)>,
+    holds: HashMap<String, (u64, Moment)>,
     /// What this server's own holds start with.
     holder: u32,
     /// Jobs that come before those in the queue, and tasks that wait for their realm.
@@ -87,7 +103,7 @@ struct Thread {
 
 impl Thread {
     fn new(context: Arc<Context>, jobs: mpsc::Sender<Job>) -> Result<Self, StoreError> {
-        let (asked_at, catalog) = (Instant::now(), context.load_all()?);
+        let (asked_at, catalog) = (Moment::now(), context.load_all()?);
         context.metrics.store_is_up.store(true, Ordering::Relaxed);
         let mut thread = Self {
             context,
@@ -123,11 +139,22 @@ impl Thread {
                     work();
                     continue;
                 }
-                Job::Run(task) => self.run_batch(task, Some(queue)),
+                Job::Run(task) => {
+                    if let Err(error) = self.context.require_no_stall_since(task.arrived) {
+                        (task.work)(Err(error.refusal()))(Ok(()));
+                        continue;
+                    }
+                    let since = Moment::now();
+                    self.run_batch(task, Some(queue)).inspect_err(|error| {
+                        if since.elapsed() > STALL {
+                            *lock(&self.context.last_stall) = Some((Moment::now(), error.clone()));
+                        }
+                    })
+                }
                 Job::CatchUp => self.refresh(),
                 Job::Loaded(name, loaded) => {
                     self.lags.remove(&name);
-                    self.lags.extend(loaded.err().map(|error| (name, Lag::Failed(error, Instant::now()))));
+                    self.lags.extend(loaded.err().map(|error| (name, Lag::Failed(error, Moment::now()))));
                     self.refresh()
                 }
             };
@@ -159,14 +186,18 @@ impl Thread {
     }
 
     fn refresh(&mut self) -> Result<(), StoreError> {
-        self.catch_up_is_queued.store(false, Ordering::Release);
-        let asked_at = Instant::now();
-        self.catch_up(self.context.store.catalog()?, asked_at)?;
+        self.look()?;
         self.migrate_if_alone()
     }
 
+    fn look(&mut self) -> Result<(), StoreError> {
+        self.catch_up_is_queued.store(false, Ordering::Release);
+        let asked_at = Moment::now();
+        self.catch_up(self.context.store.catalog()?, asked_at)
+    }
+
     /// A realm that is loading belongs to its loader, and is left alone.
-    fn catch_up(&mut self, catalog: Catalog, asked_at: Instant) -> Result<(), StoreError> {
+    fn catch_up(&mut self, catalog: Catalog, asked_at: Moment) -> Result<(), StoreError> {
         catalog.verify()?;
         let context = &self.context;
         self.lags.retain(|name, lag| matches!(lag, Lag::Loading) || catalog.get(name).is_some());
@@ -242,8 +273,10 @@ impl Thread {
     }
 
     fn run_batch(&mut self, first: Task, queue: Option<&mpsc::Receiver<Job>>) -> Result<(), StoreError> {
-        let (context, asked_at) = (self.context.clone(), Instant::now());
-        let turn = context.store.begin().and_then(|(transaction, catalog)| {
+        let (context, asked_at) = (self.context.clone(), Moment::now());
+        // Checks go on while it waits for its turn.
+        let turn = context.store.begin(&mut || drop(self.look()));
+        let turn = turn.and_then(|(transaction, catalog)| {
             catalog.map_or(Ok(()), |catalog| self.catch_up(catalog, asked_at)).map(|()| transaction)
         });
         let tasks = self.fill_batch(first, queue);
@@ -258,7 +291,7 @@ impl Thread {
             tasks.into_iter().partition(|task| self.must_wait(task));
         self.parked.extend(waiting);
         let mut pending = Pending::new(&context, &self.catalog, self.holder, asked_at);
-        let run = |Task { realm, work }| {
+        let run = |Task { realm, work, .. }| {
             work(self.failure(realm.as_deref()).map_or(Ok(&mut pending), |error| Err(error.refusal())))
         };
         let replies: Vec<Reply> = ready.into_iter().map(run).collect();

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::time::Instant;
 
+use gacl_client::clock::Moment;
 use gacl_engine::{Timestamp, Written};
 use gacl_proto::v1::Position;
 use prost::bytes::Bytes;
@@ -77,7 +77,7 @@ pub(crate) struct Pending<'a> {
     pub(super) context: &'a Context,
     pub(super) catalog: &'a Catalog,
     holder: u32,
-    pub(super) asked_at: Instant,
+    pub(super) asked_at: Moment,
     pub(super) staged: BTreeMap<String, Staged>,
     /// Names to withdraw, and the ids of heads to erase from the store.
     pub(super) withdrawn: Vec<String>,
@@ -102,7 +102,7 @@ pub(super) fn random() -> Result<u64, Status> {
 }
 
 impl<'a> Pending<'a> {
-    pub(super) fn new(context: &'a Context, catalog: &'a Catalog, holder: u32, asked_at: Instant) -> Self {
+    pub(super) fn new(context: &'a Context, catalog: &'a Catalog, holder: u32, asked_at: Moment) -> Self {
         let (staged, withdrawn, erased, new_packs) = Default::default();
         Self {
             context,
@@ -236,9 +236,9 @@ impl<'a> Pending<'a> {
             (!is_format_1).then(|| self.catalog.seal_after(&self.erased, written.iter().map(|it| &it.head)));
         let batch =
             Batch { erased: self.erased, written, seal, new_packs: self.new_packs, migrates: self.migrates };
-        let since = Instant::now();
-        transaction.commit(&batch)?;
-        self.context.metrics.commit_time.observe(since.elapsed());
+        let since = Moment::now();
+        transaction.commit(&batch, &mut || self.context.confirm_unchanged())?;
+        self.context.metrics.commit_time.observe(since.elapsed().as_secs_f64());
         if self.migrates {
             tracing::info!(
                 "migrated the database to format 2; servers of the first release can no longer use it"

@@ -3,9 +3,10 @@
 use std::sync::atomic::Ordering;
 use std::sync::{Arc, mpsc};
 use std::thread::JoinHandle;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use foldhash::HashSet;
+use gacl_client::clock::Moment;
 
 use super::{Context, Job, Pending, Task, Thread};
 use crate::store::{Batch, Checkpoint, Head, StoreError};
@@ -20,7 +21,7 @@ const PAUSE_AFTER_FAILURE: Duration = Duration::from_secs(30);
 pub(super) struct Upkeep {
     checkpointer: Option<JoinHandle<()>>,
     /// When the database was last asked for older servers, and when it last had one.
-    older_servers: Option<(Instant, Instant)>,
+    older_servers: Option<(Moment, Moment)>,
 }
 
 fn task(
@@ -30,6 +31,7 @@ fn task(
 ) -> Task {
     Task {
         realm,
+        arrived: Moment::now(),
         work: Box::new(move |pending| {
             let has_run = pending.map(work).is_ok();
             Box::new(move |committed| {
@@ -55,7 +57,7 @@ impl Thread {
     }
 
     pub(super) fn migrate_if_alone(&mut self) -> Result<(), StoreError> {
-        let (now, known) = (Instant::now(), self.upkeep.older_servers);
+        let (now, known) = (Moment::now(), self.upkeep.older_servers);
         if !self.catalog.is_format_1() || known.is_some_and(|(asked_at, _)| now - asked_at < ALONE / 60) {
             return Ok(());
         }

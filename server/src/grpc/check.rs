@@ -46,14 +46,17 @@ impl CheckService for Service {
             return decide_batch(&self.0, &caller, &view, request.checks).map(Response::new);
         }
         let app = self.0.clone();
-        self.0.slowly(move || decide_batch(&app, &caller, &view, request.checks)).await.map(Response::new)
+        view.clone()
+            .slowly(move || decide_batch(&app, &caller, &view, request.checks))
+            .await
+            .map(Response::new)
     }
 
     async fn lookup(&self, request: Request<v1::LookupRequest>) -> Reply<v1::LookupResponse> {
         let (caller, request) = open(request)?;
         let view = self.0.view(&caller, Scope::Check, &request.realm, request.at_least).await?;
         let lookup: Lookup = receive(request)?;
-        Ok(Response::new(self.0.ask(&view, move |policy| policy.lookup(&lookup)).await?.into_proto()))
+        Ok(Response::new(view.ask(move |policy| policy.lookup(&lookup)).await?.into_proto()))
     }
 
     async fn filter(&self, request: Request<v1::FilterRequest>) -> Reply<v1::FilterResponse> {
@@ -61,7 +64,7 @@ impl CheckService for Service {
         let view = self.0.view(&caller, Scope::Check, &request.realm, request.at_least).await?;
         let names: Vec<Name> = receive(std::mem::take(&mut request.names))?;
         let lookup: Lookup = receive(request)?;
-        let names = self.0.ask(&view, move |policy| policy.filter(&lookup, &names)).await?;
+        let names = view.ask(move |policy| policy.filter(&lookup, &names)).await?;
         Ok(Response::new(v1::FilterResponse {
             names: names.into_proto(),
             revision: view.revision(),

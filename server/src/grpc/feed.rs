@@ -3,8 +3,9 @@
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
+use gacl_client::clock::Moment;
 use gacl_engine::Change;
 use gacl_proto::v1::{self, Position, WatchEvent, WatchResponse};
 use gacl_proto::{IntoProto, in_parts_of};
@@ -25,7 +26,7 @@ pub(crate) struct Feed {
     app: Arc<App>,
     watcher: Connected,
     outlet: Outlet<WatchResponse>,
-    started: Instant,
+    started: Moment,
     position: Option<Position>,
     /// Of the policy at the position, or of the event being sent.
     feature_level: u32,
@@ -38,7 +39,7 @@ impl Feed {
         watcher: Watcher,
         position: Option<Position>,
         outlet: Outlet<WatchResponse>,
-        started: Instant,
+        started: Moment,
     ) -> Self {
         let watcher = app.watchers.connect(watcher);
         Self { app, watcher, outlet, started, position, feature_level: 1, digest: None }
@@ -54,7 +55,7 @@ impl Feed {
     /// Returns when the realm is closed.
     async fn follow(&mut self, realm: &Arc<Realm>, heartbeat: Duration) -> Result<(), Status> {
         let mut published = realm.subscribe();
-        let mut heartbeats = tokio::time::interval_at((Instant::now() + heartbeat).into(), heartbeat);
+        let mut heartbeats = tokio::time::interval_at(tokio::time::Instant::now() + heartbeat, heartbeat);
         heartbeats.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
         let mut heartbeat_is_due = true;
         loop {
@@ -145,7 +146,7 @@ impl Feed {
         self.send(WatchEvent::Snapshot, state.position(), puts, fresh_at).await
     }
 
-    async fn send_update(&mut self, recent: &Recent, fresh_at: Option<Instant>) -> Result<(), Status> {
+    async fn send_update(&mut self, recent: &Recent, fresh_at: Option<Moment>) -> Result<(), Status> {
         // An empty change in place of a damaged one makes the watcher refuse the whole revision.
         let changes = decode_changes(recent.changes.clone()).map(Result::unwrap_or_default);
         (self.feature_level, self.digest) = (recent.feature_level, recent.digest);
@@ -157,10 +158,10 @@ impl Feed {
         event: WatchEvent,
         position: Position,
         changes: impl Iterator<Item = v1::Change>,
-        fresh_at: Option<Instant>,
+        fresh_at: Option<Moment>,
     ) -> Result<(), Status> {
         for (part, (changes, is_last)) in (0..).zip(in_parts_of(PART_BYTES, changes)) {
-            let now = Instant::now();
+            let now = Moment::now();
             let message = WatchResponse {
                 feature_level: self.feature_level,
                 digest: self.digest,

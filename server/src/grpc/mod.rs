@@ -1,6 +1,7 @@
 //! The gRPC services. Each handler converts, delegates and converts back.
 
 mod admin;
+mod admission;
 mod check;
 mod feed;
 mod read;
@@ -17,10 +18,12 @@ use gacl_proto::v1::read_service_server::{self, ReadServiceServer};
 use gacl_proto::v1::realm_service_server::{self, RealmServiceServer};
 use gacl_proto::v1::watch_service_server::{self, WatchServiceServer};
 use gacl_proto::{FromProto, to_status};
+use tonic::codec::CompressionEncoding::Gzip;
 use tonic::{Request, Response, Status};
 use tonic_health::ServingStatus;
 use tonic_health::server::HealthReporter;
 
+use self::admission::Admitting;
 use self::streams::{Outflow, spawn_stream};
 use crate::Scope;
 use crate::app::App;
@@ -30,6 +33,8 @@ use crate::listener::Listener;
 /// From a request's first byte to its reply's first, uploads included.
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(600);
 const KEEPALIVE: Duration = Duration::from_secs(20);
+/// Of a request that needs no token.
+const ANONYMOUS_BYTES: usize = 4096;
 const STREAMS_PER_CONNECTION: u32 = 4096;
 
 #[derive(Clone)]
@@ -37,7 +42,7 @@ struct Service(Arc<App>);
 
 type Reply<T> = Result<Response<T>, Status>;
 
-/// The caller that `admit` found, and the message.
+/// The caller that was admitted, and the message.
 fn open<T>(request: Request<T>) -> Result<(Arc<Caller>, T), Status> {
     let (_, mut extensions, message) = request.into_parts();
     Ok((extensions.remove().ok_or_else(|| Status::unauthenticated("the caller is not known"))?, message))
@@ -63,31 +68,30 @@ pub(crate) async fn serve(app: Arc<App>, listener: Listener) -> Result<impl Futu
         })
     };
     let service = Service(app.clone());
-    // Before the body is read, so that a caller cannot make the server hold one that it may not send.
-    let admit = |least: Scope| {
-        let app = app.clone();
-        move |mut request: Request<()>| {
-            let caller = app
-                .tokens
-                .authenticate(request.metadata().get("authorization").map(|value| value.as_bytes()))?;
-            caller.require_scope(least)?;
-            request.extensions_mut().insert(caller);
-            Ok(request)
-        }
-    };
+    macro_rules! admitting {
+        ($least:expr, $service:expr) => {{
+            let least: Option<Scope> = $least;
+            let bytes = least.map_or(ANONYMOUS_BYTES, |_| gacl_proto::REQUEST_BYTES);
+            Admitting {
+                app: app.clone(),
+                least,
+                inner: $service.accept_compressed(Gzip).max_decoding_message_size(bytes),
+            }
+        }};
+    }
     let router = tonic::transport::Server::builder()
         .timeout(REQUEST_TIMEOUT)
         .http2_keepalive_interval(Some(KEEPALIVE))
         .http2_keepalive_timeout(Some(KEEPALIVE))
         .max_concurrent_streams(STREAMS_PER_CONNECTION)
-        .add_service(health)
-        .add_service(reflection().build_v1().map_err(|error| error.to_string())?)
-        .add_service(reflection().build_v1alpha().map_err(|error| error.to_string())?)
-        .add_service(CheckServiceServer::with_interceptor(service.clone(), admit(Scope::Check)))
-        .add_service(ReadServiceServer::with_interceptor(service.clone(), admit(Scope::Read)))
-        .add_service(AdminServiceServer::with_interceptor(service.clone(), admit(Scope::Delegate)))
-        .add_service(RealmServiceServer::with_interceptor(service.clone(), admit(Scope::Read)))
-        .add_service(WatchServiceServer::with_interceptor(service, admit(Scope::Read)));
+        .add_service(admitting!(None, health))
+        .add_service(admitting!(None, reflection().build_v1().map_err(|error| error.to_string())?))
+        .add_service(admitting!(None, reflection().build_v1alpha().map_err(|error| error.to_string())?))
+        .add_service(admitting!(Some(Scope::Check), CheckServiceServer::new(service.clone())))
+        .add_service(admitting!(Some(Scope::Read), ReadServiceServer::new(service.clone())))
+        .add_service(admitting!(Some(Scope::Delegate), AdminServiceServer::new(service.clone())))
+        .add_service(admitting!(Some(Scope::Read), RealmServiceServer::new(service.clone())))
+        .add_service(admitting!(Some(Scope::Read), WatchServiceServer::new(service)));
     Ok(async move {
         let (served, ()) = tokio::join!(
             router.serve_with_incoming_shutdown(listener, app.stopping.cancelled()),

@@ -2,7 +2,7 @@
 
 use gacl_engine::{Check, Effort, EntityQuery, Facts, Key, RuleQuery, SectionQuery};
 use gacl_proto::v1::read_service_server::ReadService;
-use gacl_proto::{FEATURE_LEVEL, IntoProto, in_parts, to_status, v1};
+use gacl_proto::{FEATURE_LEVEL, IntoProto, in_parts_of, to_status, v1};
 use tonic::{Request, Response, Status};
 
 use super::{Outflow, Reply, Service, open, receive, receive_field, spawn_stream};
@@ -16,6 +16,9 @@ macro_rules! reading {
         (caller, request, view)
     }};
 }
+
+/// A stream holds a few parts, each many times this size until it is encoded.
+const EXPORT_PART_BYTES: usize = 32 << 10;
 
 #[tonic::async_trait]
 impl ReadService for Service {
@@ -34,13 +37,13 @@ impl ReadService for Service {
     ) -> Reply<v1::ListEntitiesResponse> {
         let (_, request, view) = reading!(self, request);
         let query: EntityQuery = receive(request)?;
-        Ok(Response::new(self.0.ask(&view, move |policy| policy.list_entities(&query)).await?.into_proto()))
+        Ok(Response::new(view.ask(move |policy| policy.list_entities(&query)).await?.into_proto()))
     }
 
     async fn list_rules(&self, request: Request<v1::ListRulesRequest>) -> Reply<v1::ListRulesResponse> {
         let (_, request, view) = reading!(self, request);
         let query: RuleQuery = receive(request)?;
-        Ok(Response::new(self.0.ask(&view, move |policy| policy.list_rules(&query)).await?.into_proto()))
+        Ok(Response::new(view.ask(move |policy| policy.list_rules(&query)).await?.into_proto()))
     }
 
     async fn list_sections(
@@ -49,7 +52,7 @@ impl ReadService for Service {
     ) -> Reply<v1::ListSectionsResponse> {
         let (_, request, view) = reading!(self, request);
         let query: SectionQuery = receive(request)?;
-        Ok(Response::new(self.0.ask(&view, move |policy| policy.list_sections(&query)).await?.into_proto()))
+        Ok(Response::new(view.ask(move |policy| policy.list_sections(&query)).await?.into_proto()))
     }
 
     async fn is_member(&self, request: Request<v1::IsMemberRequest>) -> Reply<v1::IsMemberResponse> {
@@ -63,11 +66,14 @@ impl ReadService for Service {
     async fn export(&self, request: Request<v1::ExportRequest>) -> Reply<Self::ExportStream> {
         let (caller, request, view) = reading!(self, request);
         // An earlier revision is a copy that only this stream holds.
-        let permit = request.revision.map(|_| caller.open_large_stream()).transpose()?;
+        let permit = request.revision.map(|_| caller.allowance.large_streams.charge(1)).transpose()?;
+        let buffers = caller.allowance.bytes.charge(32 * EXPORT_PART_BYTES)?;
         let policy = self.0.policy_at(&view, request.revision).await?;
         let parts = spawn_stream(&self.0, &caller, |outlet| async move {
-            let _permit = permit;
-            for (records, is_last) in in_parts(policy.records().map(IntoProto::into_proto)) {
+            let _held = (permit, buffers);
+            for (records, is_last) in
+                in_parts_of(EXPORT_PART_BYTES, policy.records().map(IntoProto::into_proto))
+            {
                 outlet
                     .send(v1::ExportResponse {
                         records,
@@ -86,7 +92,7 @@ impl ReadService for Service {
     async fn explain(&self, request: Request<v1::ExplainRequest>) -> Reply<v1::ExplainResponse> {
         let (_, request, view) = reading!(self, request);
         let facts: Option<Facts> = receive_field("facts", request.facts)?;
-        let explained = self.0.ask(&view, move |policy| {
+        let explained = view.ask(move |policy| {
             policy.explain(
                 Check::new(request.subject.as_deref(), &request.action)
                     .on(request.resource.as_deref())
@@ -104,7 +110,7 @@ impl ReadService for Service {
         request: Request<v1::ListConflictsRequest>,
     ) -> Reply<v1::ListConflictsResponse> {
         let (_, _, view) = reading!(self, request);
-        let conflicts = self.0.ask(&view, |policy| Ok(policy.conflicts(Effort::THOROUGH))).await?;
+        let conflicts = view.ask(|policy| Ok(policy.conflicts(Effort::THOROUGH))).await?;
         Ok(Response::new(v1::ListConflictsResponse {
             conflicts: conflicts.into_proto(),
             revision: view.revision(),

@@ -67,7 +67,9 @@ impl RealmService for Service {
         let (caller, _) = open(request)?;
         caller.require(Scope::Admin, "*")?;
         let realms = self.0.committer()?.all_realms().await?;
+        let permit = caller.allowance.large_streams.charge(1)?;
         let parts = spawn_stream(&self.0, &caller, |outlet| async move {
+            let _permit = permit;
             for (index, (realm, state)) in realms.iter().enumerate() {
                 for part in backup_parts(realm, &state.policy, state.tag, index + 1 == realms.len()) {
                     outlet.send(v1::BackupResponse { part: Some(part) }).await?;
@@ -101,8 +103,7 @@ impl RealmService for Service {
                 .transpose()?;
             Ok(Restored { name, state, checkpoint })
         };
-        let states = self
-            .0
+        let states = caller
             .slowly(move || realms.into_iter().map(prepare).collect::<Result<Vec<_>, Status>>())
             .await?;
         committer.submit(None, move |pending| pending.restore_realms(states, replace == Some(true))).await?;

@@ -5,16 +5,15 @@ use std::sync::Arc;
 use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
-use tokio::sync::{OwnedSemaphorePermit, mpsc};
+use tokio::sync::mpsc;
 use tokio_util::task::AbortOnDropHandle;
 use tonic::{Status, Streaming};
 
 use crate::app::App;
-use crate::auth::Caller;
+use crate::auth::{Caller, Charge, UPLOAD_BYTES};
 
 /// How long the other end may neither read nor send.
 const STALL: Duration = Duration::from_secs(60);
-const UPLOAD_BYTES: usize = 1 << 30;
 
 /// Where a stream's task puts its messages.
 pub(crate) struct Outlet<T>(mpsc::Sender<T>);
@@ -33,7 +32,7 @@ impl<T> Outlet<T> {
 pub(crate) struct Outflow<T> {
     messages: mpsc::Receiver<T>,
     task: Option<AbortOnDropHandle<Result<(), Status>>>,
-    _permit: OwnedSemaphorePermit,
+    _permit: Charge,
 }
 
 /// The task also ends when the token is removed or the server stops, whether anyone reads or not.
@@ -45,7 +44,7 @@ pub(crate) fn spawn_stream<T, F>(
 where
     F: Future<Output = Result<(), Status>> + Send + 'static,
 {
-    let permit = caller.open_stream()?;
+    let permit = caller.allowance.streams.charge(1)?;
     let (outlet, messages) = mpsc::channel(4);
     let work = tokio::spawn(produce(Outlet(outlet)));
     let (stopping, revoked, work) =
@@ -80,13 +79,18 @@ impl<T> tokio_stream::Stream for Outflow<T> {
 pub(super) struct Upload<T> {
     messages: Streaming<T>,
     caller: Arc<Caller>,
-    bytes: usize,
-    _permit: OwnedSemaphorePermit,
+    bytes: Charge,
+    _permit: Charge,
 }
 
 impl<T: prost::Message> Upload<T> {
     pub(super) fn new(caller: &Arc<Caller>, messages: Streaming<T>) -> Result<Self, Status> {
-        Ok(Self { messages, caller: caller.clone(), bytes: 0, _permit: caller.open_large_stream()? })
+        Ok(Self {
+            messages,
+            caller: caller.clone(),
+            bytes: caller.allowance.uploaded_bytes.open(),
+            _permit: caller.allowance.large_streams.charge(1)?,
+        })
     }
 
     pub(super) async fn next(&mut self) -> Result<T, Status> {
@@ -101,12 +105,12 @@ impl<T: prost::Message> Upload<T> {
         let message = message.ok_or_else(|| {
             Status::invalid_argument("the stream ended without `is_last`, so nothing was written")
         })?;
-        self.bytes += message.encoded_len();
-        if self.bytes > UPLOAD_BYTES {
+        let len = message.encoded_len();
+        if self.bytes.amount() + len > UPLOAD_BYTES {
             return Err(Status::invalid_argument(format!(
                 "a streamed write may have at most {UPLOAD_BYTES} bytes"
             )));
         }
-        Ok(message)
+        self.bytes.add(len).map(|()| message)
     }
 }

@@ -1,7 +1,8 @@
 //! `WatchService`.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
+use gacl_client::clock::Moment;
 use gacl_engine::Timestamp;
 use gacl_proto::v1::{self, watch_service_server::WatchService};
 use tonic::{Request, Response};
@@ -17,7 +18,10 @@ impl WatchService for Service {
     type WatchStream = Outflow<v1::WatchResponse>;
 
     async fn watch(&self, request: Request<v1::WatchRequest>) -> Reply<Self::WatchStream> {
-        let (started, Peer(peer)) = (Instant::now(), request.extensions().get().cloned().unwrap_or_default());
+        let (started, peer) = (
+            Moment::now(),
+            request.extensions().get::<Peer>().map(|it| it.address.clone()).unwrap_or_default(),
+        );
         let (caller, request) = open(request)?;
         let view = self.0.view(&caller, Scope::Read, &request.realm, 0).await?;
         let millis =

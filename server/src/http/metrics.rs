@@ -1,8 +1,10 @@
-//! The page `/metrics`.
+//! The page `/metrics`. The only label that users name is the realm, and that is capped.
 
-use std::fmt::Write;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::time::Duration;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, UNIX_EPOCH};
+
+use prometheus::core::Collector;
+use prometheus::{Gauge, GaugeVec, Opts, TextEncoder};
 
 use crate::Scope;
 use crate::app::App;
@@ -11,87 +13,54 @@ use crate::watchers::Watcher;
 
 const MOST_REALMS: usize = 100;
 
-pub(crate) fn render(app: &App, caller: &Caller) -> String {
-    let mut text = String::new();
-    let mut family = |name: &str, kind: &str, help: &str, samples: Vec<(String, f64)>| {
-        let _ = writeln!(text, "# HELP gacl_{name} {help}\n# TYPE gacl_{name} {kind}");
-        samples.into_iter().for_each(|(rest, value)| _ = writeln!(text, "gacl_{name}{rest} {value}"));
-    };
-    let one = |value: f64| vec![(String::new(), value)];
-    let labelled = |label: &str, values: &[&str], counters: &[AtomicU64]| {
-        values
-            .iter()
-            .zip(counters)
-            .map(|(value, counter)| (format!("{{{label}=\"{value}\"}}"), counter.load(Relaxed) as f64))
-            .collect()
-    };
-    let (metrics, realms, watchers) = (&app.metrics, app.realms.all(), app.watchers.all());
-    let readable = realms.values().filter(|realm| caller.may(Scope::Read, &realm.name)).take(MOST_REALMS);
-    let revisions = readable
-        .map(|realm| (format!("{{realm=\"{}\"}}", realm.name), realm.state.load().policy.revision() as f64));
+pub(crate) fn render(app: &App, caller: &Caller) -> prometheus::Result<String> {
+    let (mut families, realms, watchers) =
+        (app.metrics.registry.gather(), app.realms.all(), app.watchers.all());
+    let revisions = GaugeVec::new(
+        Opts::new("gacl_revision", "The current revision of each of the first 100 realms."),
+        &["realm"],
+    )?;
+    for realm in realms.values().filter(|realm| caller.may(Scope::Read, &realm.name)).take(MOST_REALMS) {
+        revisions.with_label_values(&[&realm.name]).set(realm.state.load().policy.revision() as f64);
+    }
+    families.extend(revisions.collect().into_iter().filter(|family| !family.get_metric().is_empty()));
     let lag = |watcher: &Watcher| {
-        Some(
-            realms
-                .get(&watcher.realm)?
-                .state
-                .load()
-                .policy
-                .revision()
-                .saturating_sub(watcher.last_sent.load(Relaxed)),
-        )
+        let revision = realms.get(&watcher.realm)?.state.load().policy.revision();
+        Some(revision.saturating_sub(watcher.last_sent.load(Relaxed)))
     };
     let staleness = realms
         .values()
         .map(|realm| realm.freshness.staleness())
         .fold(app.freshness.staleness(), Duration::max);
-
-    family(
-        "decisions_total",
-        "counter",
-        "Checks answered.",
-        labelled("result", &["allow", "deny", "error"], &metrics.decisions),
-    );
-    family("check_seconds", "histogram", "Time to decide a single check.", metrics.check_time.samples());
-    family(
-        "writes_total",
-        "counter",
-        "Revisions committed by this server.",
-        one(metrics.writes.load(Relaxed) as f64),
-    );
-    family(
-        "commit_seconds",
-        "histogram",
-        "Time to make one batch of writes durable.",
-        metrics.commit_time.samples(),
-    );
-    family("revision", "gauge", "The current revision of each of the first 100 realms.", revisions.collect());
-    family("watchers", "gauge", "Open Watch streams.", one(watchers.len() as f64));
-    family(
-        "watcher_lag_revisions",
-        "gauge",
-        "How far the slowest watcher is behind.",
-        one(watchers.iter().filter_map(|watcher| lag(watcher)).max().unwrap_or(0) as f64),
-    );
-    family(
-        "snapshots_total",
-        "counter",
-        "Snapshots sent to watchers.",
-        labelled("reason", &["new", "resync"], &metrics.snapshots),
-    );
-    family(
-        "staleness_seconds",
-        "gauge",
-        "How long ago this server was last known to be current.",
-        one(staleness.as_secs_f64()),
-    );
-    family("ready", "gauge", "Whether this server answers checks.", one(app.require_ready().is_ok().into()));
-    if app.committer().is_ok() {
-        family(
-            "store_up",
-            "gauge",
+    let expiry = app.certificates.as_ref().and_then(|it| it.expiry()?.duration_since(UNIX_EPOCH).ok());
+    for (name, help, value) in [
+        ("gacl_watchers", "Open Watch streams.", Some(watchers.len() as f64)),
+        (
+            "gacl_watcher_lag_revisions",
+            "How far the slowest watcher is behind.",
+            Some(watchers.iter().filter_map(|watcher| lag(watcher)).max().unwrap_or(0) as f64),
+        ),
+        (
+            "gacl_staleness_seconds",
+            "How long ago this server was last known to be current.",
+            Some(staleness.as_secs_f64()),
+        ),
+        ("gacl_ready", "Whether this server answers checks.", Some(app.require_ready().is_ok().into())),
+        (
+            "gacl_store_up",
             "Whether the last use of the store succeeded.",
-            one(metrics.store_is_up.load(Relaxed).into()),
-        );
+            app.committer().is_ok().then(|| app.metrics.store_is_up.load(Relaxed).into()),
+        ),
+        (
+            "gacl_certificate_expiry_timestamp_seconds",
+            "When the TLS certificate expires.",
+            expiry.map(|it| it.as_secs_f64()),
+        ),
+    ] {
+        let Some(value) = value else { continue };
+        let gauge = Gauge::new(name, help)?;
+        gauge.set(value);
+        families.extend(gauge.collect());
     }
-    text
+    TextEncoder::new().encode_to_string(&families)
 }

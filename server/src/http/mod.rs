@@ -3,22 +3,27 @@
 mod authzen;
 mod console;
 mod metrics;
+mod prefix;
 
 use std::sync::Arc;
 use std::time::Duration;
 
-use axum::Router;
-use axum::extract::{Request, State};
+use axum::body::Body;
+use axum::extract::{ConnectInfo, Request, State};
 use axum::middleware::{self, Next};
 use axum::response::{IntoResponse, Response};
 use axum::routing::get;
+use axum::{Router, ServiceExt};
 use http::{HeaderMap, HeaderValue, StatusCode, header};
 use tonic::{Code, Status};
+use tower::Layer;
 
+pub(crate) use self::prefix::Prefix;
 use crate::app::App;
 use crate::auth::Caller;
+use crate::gate::{self, AnyBody};
 use crate::intake::fingerprint;
-use crate::listener::Listener;
+use crate::listener::{Listener, Peer};
 
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(120);
 
@@ -32,16 +37,17 @@ const SAFETY_HEADERS: [(&str, &str); 4] = [
     ("cache-control", "no-store"),
 ];
 
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub(crate) struct Site {
     pub(crate) is_tls: bool,
     /// Set on an open server, where a web page that rebinds its own name to this machine must get nothing.
     pub(crate) is_loopback_only: bool,
+    pub(crate) prefix: Prefix,
 }
 
 impl Site {
     /// As the browser or the gateway sees it, which may be through a proxy.
-    fn is_https(self, headers: &HeaderMap) -> bool {
+    fn is_https(&self, headers: &HeaderMap) -> bool {
         self.is_tls || headers.get("x-forwarded-proto").is_some_and(|scheme| scheme == "https")
     }
 }
@@ -51,27 +57,56 @@ pub(crate) async fn serve(app: Arc<App>, site: Site, listener: Listener) {
         .route("/healthz", get("ok\n"))
         .route("/readyz", get(readiness))
         .route("/metrics", get(prometheus))
-        .merge(authzen::routes())
-        .merge(console::routes())
-        .with_state(app.clone())
-        .layer(axum::Extension(site))
-        .layer(middleware::from_fn_with_state(site, guard));
+        .merge(authzen::routes(&app))
+        .merge(console::routes(&app))
+        .with_state(app.clone());
+    // Around the router, since it may change the path.
+    let service = middleware::from_fn_with_state(site, guard)
+        .layer(router)
+        .into_make_service_with_connect_info::<Peer>();
     let _ =
-        axum::serve(listener, router).with_graceful_shutdown(app.stopping.clone().cancelled_owned()).await;
+        axum::serve(listener, service).with_graceful_shutdown(app.stopping.clone().cancelled_owned()).await;
 }
 
-async fn guard(State(site): State<Site>, request: Request, next: Next) -> Response {
-    let mut response = if site.is_loopback_only && !is_loopback(host(request.headers())) {
-        (StatusCode::FORBIDDEN, "without tokens, this server answers only to localhost\n").into_response()
-    } else {
-        tokio::time::timeout(REQUEST_TIMEOUT, next.run(request))
-            .await
-            .unwrap_or_else(|_| (StatusCode::REQUEST_TIMEOUT, "the request took too long\n").into_response())
+async fn guard(
+    State(site): State<Site>,
+    ConnectInfo(peer): ConnectInfo<Peer>,
+    mut request: Request,
+    next: Next,
+) -> Response {
+    let mut response = match site.prefix.take_from(&mut request) {
+        _ if site.is_loopback_only && !is_loopback(host(request.headers())) => {
+            (StatusCode::FORBIDDEN, "without tokens, this server answers only to localhost\n").into_response()
+        }
+        Err(fault) => (StatusCode::BAD_REQUEST, format!("X-Forwarded-Prefix: {fault}\n")).into_response(),
+        Ok(prefix) => {
+            request.extensions_mut().insert(Site { prefix, ..site });
+            request.extensions_mut().insert(peer.clone());
+            tokio::time::timeout(REQUEST_TIMEOUT, next.run(request)).await.unwrap_or_else(|_| {
+                (StatusCode::REQUEST_TIMEOUT, "the request took too long\n").into_response()
+            })
+        }
     };
+    peer.seat.settle(None);
     for (name, value) in SAFETY_HEADERS {
         response.headers_mut().entry(name).or_insert(HeaderValue::from_static(value));
     }
     response
+}
+
+/// Without a caller, the handler refuses before it reads the body.
+async fn gated(
+    caller: Result<Arc<Caller>, Status>,
+    kind: gate::Kind,
+    request: Request,
+    next: Next,
+) -> Response {
+    let Ok(caller) = caller else { return next.run(request).await };
+    let serve =
+        |request: http::Request<AnyBody>| async { next.run(request.map(Body::new)).await.map(AnyBody::new) };
+    gate::pass(&caller, kind, request, serve)
+        .await
+        .map_or_else(|status| Refusal(status).into_response(), IntoResponse::into_response)
 }
 
 fn host(headers: &HeaderMap) -> &str {
@@ -126,6 +161,6 @@ async fn readiness(State(app): State<Arc<App>>) -> Result<&'static str, Refusal>
 
 async fn prometheus(State(app): State<Arc<App>>, headers: HeaderMap) -> Result<Response, Refusal> {
     let caller = bearer(&app, &headers)?;
-    Ok(([(header::CONTENT_TYPE, "text/plain; version=0.0.4")], metrics::render(&app, &caller))
-        .into_response())
+    let text = metrics::render(&app, &caller).map_err(|error| Status::internal(error.to_string()))?;
+    Ok(([(header::CONTENT_TYPE, prometheus::TEXT_FORMAT)], text).into_response())
 }

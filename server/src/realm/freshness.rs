@@ -1,7 +1,9 @@
 //! When something held in memory was last known to be current.
 
 use std::sync::Mutex;
-use std::time::{Duration, Instant};
+use std::time::Duration;
+
+use gacl_client::clock::Moment;
 
 use crate::lock;
 
@@ -9,7 +11,7 @@ pub(crate) enum Freshness {
     /// This server is the only writer.
     Always,
     /// Every write that was acknowledged before this instant, anywhere, has been published here.
-    At(Mutex<Option<Instant>>),
+    At(Mutex<Option<Moment>>),
 }
 
 impl Freshness {
@@ -17,9 +19,9 @@ impl Freshness {
         Self::At(Mutex::default())
     }
 
-    pub(crate) fn instant(&self) -> Option<Instant> {
+    pub(crate) fn instant(&self) -> Option<Moment> {
         match self {
-            Self::Always => Some(Instant::now()),
+            Self::Always => Some(Moment::now()),
             Self::At(instant) => *lock(instant),
         }
     }
@@ -32,7 +34,7 @@ impl Freshness {
     }
 
     /// Call this after publishing what was read at `instant`.
-    pub(crate) fn confirm(&self, instant: Option<Instant>) {
+    pub(crate) fn confirm(&self, instant: Option<Moment>) {
         if let Self::At(known) = self {
             let mut known = lock(known);
             *known = instant.max(*known);

@@ -26,12 +26,15 @@ pub(crate) use self::sled::Sled;
 /// Stamped into every store. A change to what is stored raises it, and comes with a migration.
 const FORMAT_VERSION: i32 = 2;
 
+/// Called again and again while a shared store keeps the committer waiting. It may read the store.
+pub(crate) type Meanwhile<'a> = &'a mut dyn FnMut();
+
 /// Every method may block. Only the committer's thread calls `begin`.
 pub(crate) trait Store: Send + Sync {
     /// Whether other servers write to it too.
     fn is_shared(&self) -> bool;
 
-    /// Every head and the seal, as of one instant that is not before the call.
+    /// Every head and the seal, as of one instant that is not before the call, from where the writes go.
     fn catalog(&self) -> Result<Catalog, StoreError>;
 
     /// The headers of the journal's entries in this range, oldest first.
@@ -57,7 +60,10 @@ pub(crate) trait Store: Send + Sync {
 
     /// Shuts out every other committer until the transaction ends. A shared store also returns its
     /// catalog at that point.
-    fn begin(&self) -> Result<(Box<dyn Transaction + '_>, Option<Catalog>), StoreError>;
+    fn begin(
+        &self,
+        meanwhile: Meanwhile<'_>,
+    ) -> Result<(Box<dyn Transaction + '_>, Option<Catalog>), StoreError>;
 
     /// Releases files and connections. Later calls fail.
     fn close(&self);
@@ -80,7 +86,7 @@ pub(crate) trait Store: Send + Sync {
 /// Dropping it writes nothing.
 pub(crate) trait Transaction {
     /// Writes all of the batch or none of it, and returns only once it is durable.
-    fn commit(self: Box<Self>, batch: &Batch) -> Result<(), StoreError>;
+    fn commit(self: Box<Self>, batch: &Batch, meanwhile: Meanwhile<'_>) -> Result<(), StoreError>;
 }
 
 #[derive(Default)]

@@ -5,6 +5,9 @@
 #[allow(dead_code, reason = "shared with other test crates")]
 #[path = "../../../tests/support/postgres.rs"]
 mod postgres;
+#[allow(dead_code, reason = "shared with other test crates")]
+#[path = "../../../tests/support/running.rs"]
+mod running;
 
 use std::sync::Arc;
 
@@ -27,7 +30,7 @@ fn write(head: Head, entries: impl IntoIterator<Item = Entry>) -> RealmWrite {
 fn commit(store: &dyn Store, erased: &[u64], written: Vec<RealmWrite>) {
     let seal = store.catalog().unwrap().seal_after(erased, written.iter().map(|write| &write.head));
     let batch = Batch { erased: erased.to_vec(), written, seal: Some(seal), ..Batch::default() };
-    store.begin().unwrap().0.commit(&batch).unwrap();
+    store.begin(&mut || {}).unwrap().0.commit(&batch, &mut || {}).unwrap();
 }
 
 fn heads(store: &dyn Store) -> Vec<Head> {
@@ -51,7 +54,7 @@ fn run(open: impl Fn() -> Box<dyn Store>) {
     let pack = Pack::write(&*store, [large.clone()].into_iter()).unwrap();
     let first = write(head(1, "first", 3), (1..=3).map(|revision| entry(revision, 5000)));
     commit(&*store, &[], vec![first, head(BIG, "second", 0).into()]);
-    drop(store.begin().unwrap());
+    drop(store.begin(&mut || {}).unwrap());
 
     // What was committed outlives the store.
     store.close();
@@ -66,7 +69,10 @@ fn run(open: impl Fn() -> Box<dyn Store>) {
     store.drop_packs(&[pack.id, 5]).unwrap();
     assert!(matches!(pack.read(&*store), Err(StoreError::Damaged(_))));
     let batch = Batch { new_packs: vec![pack], seal: Some(0), ..Batch::default() };
-    assert!(matches!(store.begin().unwrap().0.commit(&batch), Err(StoreError::Unavailable(_))));
+    assert!(matches!(
+        store.begin(&mut || {}).unwrap().0.commit(&batch, &mut || {}),
+        Err(StoreError::Unavailable(_))
+    ));
 
     // A rename keeps the journal.
     commit(&*store, &[], vec![RealmWrite { trimmed: 1..3, ..write(head(1, "renamed", 4), [entry(4, 1)]) }]);

@@ -9,6 +9,7 @@ use tonic::Status;
 
 use super::Call;
 use super::model::{Asked, Options, Parts, Semantic, read};
+use crate::app::{reply_bytes, require_sendable};
 use crate::http::Refusal;
 
 /// Defaults let a small request repeat a large context, so the time is bounded as well as the count.
@@ -28,7 +29,7 @@ impl Call {
                 return Err(Status::invalid_argument(format!("evaluations[{index}].{part} is required")));
             }
         }
-        let (mut replies, since) = (Vec::new(), Instant::now());
+        let (mut replies, mut bytes, since) = (Vec::new(), 0, Instant::now());
         for own in evaluations {
             if since.elapsed() > BATCH_TIME {
                 return Err(Status::invalid_argument(format!(
@@ -36,6 +37,8 @@ impl Call {
                 )));
             }
             let decision = self.evaluate(own);
+            bytes += decision.as_ref().map_or_else(|error| error.message().len(), reply_bytes);
+            require_sendable(bytes)?;
             let is_last = semantic
                 == Some(if decision.as_ref().is_ok_and(|it| it.allowed) {
                     Semantic::PermitOnFirstPermit
@@ -79,5 +82,5 @@ pub(super) async fn many(mut call: Call) -> Result<Json<Value>, Refusal> {
         ))
         .into());
     }
-    Ok(Json(call.app.clone().slowly(move || call.evaluate_all(&evaluations, evaluations_semantic)).await?))
+    Ok(Json(call.view.clone().slowly(move || call.evaluate_all(&evaluations, evaluations_semantic)).await?))
 }

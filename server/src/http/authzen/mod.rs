@@ -7,7 +7,7 @@ mod search;
 
 use std::sync::Arc;
 
-use axum::extract::{DefaultBodyLimit, FromRequest, FromRequestParts, Path, Request};
+use axum::extract::{DefaultBodyLimit, FromRequest, FromRequestParts, Path, Request, State};
 use axum::middleware::{self, Next};
 use axum::response::Response;
 use axum::routing::{get, post};
@@ -18,26 +18,31 @@ use serde_json::{Value, json};
 use tonic::Status;
 
 use self::model::Body;
-use super::{Refusal, Site, bearer, host};
+use super::{Refusal, Site, bearer, gated, host};
 use crate::Scope;
 use crate::app::{App, View};
 use crate::auth::Caller;
 use crate::realm::realm_name;
 
-pub(super) fn routes() -> Router<Arc<App>> {
+pub(super) fn routes(app: &Arc<App>) -> Router<Arc<App>> {
     let api = Router::new()
         .route("/evaluation", post(evaluation::one))
         .route("/evaluations", post(evaluation::many))
         .route("/search/subject", post(|call| search::search(call, Kind::Subject)))
         .route("/search/resource", post(|call| search::search(call, Kind::Resource)))
-        .route("/search/action", post(|call| search::search(call, Kind::Action)));
+        .route("/search/action", post(|call| search::search(call, Kind::Action)))
+        .layer(middleware::from_fn_with_state(app.clone(), admit));
     Router::new()
         .nest("/access/v1", api.clone())
         .nest("/realms/{realm}/access/v1", api)
         .route("/.well-known/authzen-configuration", get(metadata))
         .route("/.well-known/authzen-configuration/realms/{realm}", get(metadata))
-        .layer(DefaultBodyLimit::max(4 << 20))
+        .layer(DefaultBodyLimit::max(gacl_proto::REQUEST_BYTES))
         .layer(middleware::from_fn(echo_request_id))
+}
+
+async fn admit(State(app): State<Arc<App>>, request: Request, next: Next) -> Response {
+    gated(bearer(&app, request.headers()), Default::default(), request, next).await
 }
 
 async fn echo_request_id(request: Request, next: Next) -> Response {
@@ -84,8 +89,9 @@ async fn metadata(
     let path =
         realm.map(|Path(realm)| realm_name(&realm).map(|realm| format!("/realms/{realm}"))).transpose()?;
     let base = format!(
-        "{}://{host}{}",
+        "{}://{host}{}{}",
         if site.is_https(&headers) { "https" } else { "http" },
+        site.prefix,
         path.unwrap_or_default()
     );
     Ok(Json(json!({

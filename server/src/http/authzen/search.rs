@@ -9,7 +9,7 @@ use super::Call;
 use super::model::{Asked, Page, read};
 use crate::http::{Refusal, fingerprint};
 
-pub(super) async fn search(Call { app, view, body, .. }: Call, kind: Kind) -> Result<Json<Value>, Refusal> {
+pub(super) async fn search(Call { view, body, .. }: Call, kind: Kind) -> Result<Json<Value>, Refusal> {
     let asked = Asked { own: &body.parts, defaults: &body.parts };
     let (mut lookup, mut facts) = (Lookup::default(), asked.facts()?);
     lookup.kind = kind;
@@ -41,7 +41,7 @@ pub(super) async fn search(Call { app, view, body, .. }: Call, kind: Kind) -> Re
     let lookup =
         lookup.with(facts).page_size(limit.map_or(0, |limit| limit.clamp(1, u32::MAX.into()) as u32));
     let start = lookup.page_token.clone();
-    let mut found = app.ask(&view, move |policy| policy.lookup(&lookup)).await?;
+    let mut found = view.ask(move |policy| policy.lookup(&lookup)).await?;
     let mut next = Some(found.next_page_token).filter(|cursor| !cursor.is_empty());
     if limit == Some(0) && found.names.pop().is_some() {
         next = Some(start);

@@ -69,7 +69,7 @@ pub(super) async fn page(frame: Frame) -> Rendered {
 pub(super) async fn suggest(frame: Frame) -> Result<Json<Vec<Name>>, ErrorPage> {
     let (kind, typed, takes) =
         (frame.query.kind()?, frame.query.text("typed").to_owned(), frame.query.text("takes").to_owned());
-    let suggestions = frame.app.ask(&frame.view, move |policy| {
+    let suggestions = frame.view.ask(move |policy| {
         let mut names = Vec::new();
         for is_group in [true, false].into_iter().filter(|is_group| *is_group || takes != "groups") {
             let mut query = EntityQuery::new(kind).is_group(is_group).page_size(SUGGESTIONS);

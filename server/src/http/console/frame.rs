@@ -14,6 +14,7 @@ use super::{ErrorPage, Rendered, session};
 use crate::Scope;
 use crate::app::{App, View};
 use crate::auth::Caller;
+use crate::http::{Prefix, Site};
 use crate::intake::fingerprint;
 
 pub(super) struct Frame {
@@ -22,6 +23,7 @@ pub(super) struct Frame {
     pub(super) view: View,
     pub(super) query: Fields,
     pub(super) may_edit: bool,
+    pub(super) root: Prefix,
 }
 
 impl FromRequestParts<Arc<App>> for Frame {
@@ -40,6 +42,7 @@ impl FromRequestParts<Arc<App>> for Frame {
             view,
             query: Fields::decode(parts.uri.query().unwrap_or_default().as_bytes()),
             may_edit,
+            root: parts.extensions.get::<Site>().map(|site| site.prefix.clone()).unwrap_or_default(),
         })
     }
 }
@@ -50,7 +53,7 @@ impl Frame {
         self,
         page: impl FnOnce(&Self) -> Result<Html<String>, Status> + Send + 'static,
     ) -> Rendered {
-        Ok(self.app.clone().slowly(move || page(&self)).await?)
+        Ok(self.view.clone().slowly(move || page(&self)).await?)
     }
 
     pub(super) fn realm(&self) -> &str {
@@ -79,7 +82,11 @@ impl Frame {
     }
 
     pub(super) fn url(&self, page: &str) -> String {
-        format!("/console/{}/{page}", self.realm())
+        self.url_in(self.realm(), page)
+    }
+
+    pub(super) fn url_in(&self, realm: &str, page: &str) -> String {
+        format!("{}/console/{realm}/{page}", self.root)
     }
 
     pub(super) fn link(&self, page: &str, fields: &[(&str, &str)]) -> String {

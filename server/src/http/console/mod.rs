@@ -17,16 +17,19 @@ mod tree;
 use std::sync::Arc;
 
 use askama::Template;
+use axum::extract::{DefaultBodyLimit, Request, State};
+use axum::middleware::{self, Next};
 use axum::response::{Html, IntoResponse, Redirect, Response};
 use axum::routing::{get, post};
 use axum::{Extension, Router};
-use http::header;
+use http::{Method, header};
 use tonic::{Code, Status};
 
-use super::status_code;
+use super::{Prefix, Site, gated, status_code};
 use crate::app::App;
+use crate::gate::Kind;
 
-pub(super) fn routes() -> Router<Arc<App>> {
+pub(super) fn routes(app: &Arc<App>) -> Router<Arc<App>> {
     let asset = |content_type: &'static str, content: &'static str| {
         get(([(header::CONTENT_TYPE, content_type)], content))
     };
@@ -49,10 +52,14 @@ pub(super) fn routes() -> Router<Arc<App>> {
         .route("/revision", get(history::revision))
         .route("/replicas", get(history::replicas))
         .route("/position", get(history::position))
-        .route("/submit", post(submit::submit));
+        .route("/submit", post(submit::submit))
+        .layer(middleware::from_fn_with_state(app.clone(), admit));
     Router::new()
         .route("/", get(session::home))
-        .route("/sign-in", get(session::sign_in_page).post(session::sign_in))
+        .route(
+            "/sign-in",
+            get(session::sign_in_page).post(session::sign_in).layer(DefaultBodyLimit::max(4096)),
+        )
         .route("/sign-out", post(session::sign_out))
         .route(
             "/assets/console.css",
@@ -64,7 +71,20 @@ pub(super) fn routes() -> Router<Arc<App>> {
         )
         .route("/assets/icon.svg", asset("image/svg+xml", include_str!("../../../assets/icon.svg")))
         .nest("/console/{realm}", realm)
+        .layer(middleware::from_fn(show_errors))
         .layer(Extension(Arc::new(session::Sessions::default())))
+}
+
+async fn admit(State(app): State<Arc<App>>, request: Request, next: Next) -> Response {
+    let (parts, body) = request.into_parts();
+    let (caller, is_write) = (session::caller(&app, &parts), parts.method == Method::POST);
+    gated(
+        caller,
+        Kind { is_write, streams_in: is_write, streams_out: false },
+        Request::from_parts(parts, body),
+        next,
+    )
+    .await
 }
 
 type Rendered = Result<Html<String>, ErrorPage>;
@@ -73,8 +93,8 @@ fn render(page: &impl Template) -> Result<Html<String>, Status> {
     page.render().map(Html).map_err(|error| Status::internal(error.to_string()))
 }
 
-#[derive(Template)]
-#[template(path = "error.html")]
+/// `show_errors` renders it, since that knows where the links lead.
+#[derive(Clone)]
 struct ErrorPage(Status);
 
 impl From<Status> for ErrorPage {
@@ -85,9 +105,28 @@ impl From<Status> for ErrorPage {
 
 impl IntoResponse for ErrorPage {
     fn into_response(self) -> Response {
-        if self.0.code() == Code::Unauthenticated {
-            return Redirect::to("/sign-in").into_response();
+        (status_code(&self.0), Extension(self)).into_response()
+    }
+}
+
+#[derive(Template)]
+#[template(path = "error.html")]
+struct Failure<'a> {
+    root: &'a Prefix,
+    message: &'a str,
+}
+
+async fn show_errors(Extension(site): Extension<Site>, request: Request, next: Next) -> Response {
+    let mut response = next.run(request).await;
+    match response.extensions_mut().remove() {
+        None => response,
+        Some(ErrorPage(status)) if status.code() == Code::Unauthenticated => {
+            Redirect::to(&format!("{}/sign-in", site.prefix)).into_response()
         }
-        (status_code(&self.0), Html(self.render().unwrap_or_default())).into_response()
+        Some(ErrorPage(status)) => (
+            status_code(&status),
+            Html(Failure { root: &site.prefix, message: status.message() }.render().unwrap_or_default()),
+        )
+            .into_response(),
     }
 }

@@ -68,10 +68,8 @@ pub(super) async fn settings(frame: Frame) -> Rendered {
 pub(super) async fn export(frame: Frame) -> Result<impl IntoResponse, ErrorPage> {
     let format = if frame.query.text("format") == "json" { "json" } else { "yaml" };
     let text = frame
-        .app
-        .ask(&frame.view, move |policy| {
-            Ok(if format == "json" { policy.to_json() } else { policy.to_yaml() })
-        })
+        .view
+        .ask(move |policy| Ok(if format == "json" { policy.to_json() } else { policy.to_yaml() }))
         .await?;
     let disposition =
         format!("attachment; filename=\"{}-{}.{format}\"", frame.realm(), frame.view.revision());

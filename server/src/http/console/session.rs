@@ -2,13 +2,14 @@
 
 use std::collections::VecDeque;
 use std::sync::{Arc, Mutex};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use askama::Template;
 use axum::body::Bytes;
 use axum::extract::State;
 use axum::response::{IntoResponse, Redirect, Response};
 use axum::{Extension, Json};
+use gacl_client::clock::Moment;
 use http::request::Parts;
 use http::{HeaderMap, header};
 use subtle::ConstantTimeEq;
@@ -18,7 +19,7 @@ use super::fields::Fields;
 use super::{ErrorPage, Rendered, render};
 use crate::app::App;
 use crate::auth::{Caller, hex};
-use crate::http::{Refusal, Site, host};
+use crate::http::{Prefix, Refusal, Site, host};
 use crate::random::random_bytes;
 use crate::{Scope, lock};
 
@@ -28,7 +29,7 @@ const COOKIE: &str = "gacl_session=";
 
 /// The browser holds a random id, never the token.
 #[derive(Default)]
-pub(super) struct Sessions(Mutex<VecDeque<(String, Instant, Arc<Caller>)>>);
+pub(super) struct Sessions(Mutex<VecDeque<(String, Moment, Arc<Caller>)>>);
 
 fn session_id(headers: &HeaderMap) -> &[u8] {
     let mut cookies =
@@ -62,7 +63,11 @@ pub(super) fn require_own_page(headers: &HeaderMap) -> Result<(), Status> {
     }
 }
 
-pub(super) async fn home(State(app): State<Arc<App>>, request: Parts) -> Result<Redirect, ErrorPage> {
+pub(super) async fn home(
+    State(app): State<Arc<App>>,
+    Extension(site): Extension<Site>,
+    request: Parts,
+) -> Result<Redirect, ErrorPage> {
     let (caller, realms) = (caller(&app, &request)?, app.realms.all());
     app.require_fresh(&app.freshness)?;
     let readable = realms
@@ -70,24 +75,29 @@ pub(super) async fn home(State(app): State<Arc<App>>, request: Parts) -> Result<
         .filter(|realm| caller.may(Scope::Read, realm))
         .min_by_key(|realm| *realm != gacl_proto::DEFAULT_REALM);
     Ok(Redirect::to(&format!(
-        "/console/{}/tree",
+        "{}/console/{}/tree",
+        site.prefix,
         readable.ok_or_else(|| Status::permission_denied("this token can read no realm that exists"))?
     )))
 }
 
 #[derive(Template)]
 #[template(path = "sign_in.html")]
-struct SignIn;
-
-pub(super) async fn sign_in_page() -> Rendered {
-    Ok(render(&SignIn)?)
+struct SignIn {
+    root: Prefix,
 }
 
-fn go_home(is_https: bool, id: &str, lifetime: Duration) -> Response {
-    let secure = if is_https { "; Secure" } else { "" };
-    let cookie =
-        format!("{COOKIE}{id}; Path=/; HttpOnly; SameSite=Strict; Max-Age={}{secure}", lifetime.as_secs());
-    ([(header::SET_COOKIE, cookie)], Json(serde_json::json!({"location": "/"}))).into_response()
+pub(super) async fn sign_in_page(Extension(site): Extension<Site>) -> Rendered {
+    Ok(render(&SignIn { root: site.prefix })?)
+}
+
+fn go_home(site: &Site, headers: &HeaderMap, id: &str, lifetime: Duration) -> Response {
+    let (home, secure) = (format!("{}/", site.prefix), if site.is_https(headers) { "; Secure" } else { "" });
+    let cookie = format!(
+        "{COOKIE}{id}; Path={home}; HttpOnly; SameSite=Strict; Max-Age={}{secure}",
+        lifetime.as_secs()
+    );
+    ([(header::SET_COOKIE, cookie)], Json(serde_json::json!({"location": home}))).into_response()
 }
 
 pub(super) async fn sign_in(
@@ -103,8 +113,8 @@ pub(super) async fn sign_in(
     let id = hex(&random_bytes::<32>().map_err(Status::internal)?);
     let mut sessions = lock(&sessions.0);
     sessions.truncate(MOST_SESSIONS - 1);
-    sessions.push_front((id.clone(), Instant::now(), caller));
-    Ok(go_home(site.is_https(&headers), &id, LIFETIME))
+    sessions.push_front((id.clone(), Moment::now(), caller));
+    Ok(go_home(&site, &headers, &id, LIFETIME))
 }
 
 pub(super) async fn sign_out(
@@ -114,5 +124,5 @@ pub(super) async fn sign_out(
 ) -> Result<Response, Refusal> {
     require_own_page(&headers)?;
     lock(&sessions.0).retain(|(id, ..)| !bool::from(id.as_bytes().ct_eq(session_id(&headers))));
-    Ok(go_home(site.is_https(&headers), "", Duration::ZERO))
+    Ok(go_home(&site, &headers, "", Duration::ZERO))
 }

@@ -33,8 +33,9 @@ pub(super) async fn submit(frame: Result<Frame, ErrorPage>, request: Request) ->
     session::require_own_page(request.headers())?;
     let frame = frame.map_err(|page| page.0)?;
     frame.caller.require(Scope::Admin, frame.realm())?;
-    let (has_file, _upload) = (frame.query.is_on("op"), frame.caller.open_large_stream()?);
+    let (has_file, _upload) = (frame.query.is_on("op"), frame.caller.allowance.large_streams.charge(1)?);
     let limit = if has_file { FILE_BYTES } else { FORM_BYTES };
+    let _bytes = frame.caller.allowance.uploaded_bytes.charge(limit)?;
     let body = axum::body::to_bytes(request.into_body(), limit)
         .await
         .map_err(|_| Status::invalid_argument(format!("this may have at most {limit} bytes")))?;
@@ -101,7 +102,7 @@ async fn write(
 }
 
 async fn apply(frame: &Frame, form: &Fields, bytes: axum::body::Bytes) -> Result<Response, Status> {
-    let file = frame.app.slowly(move || PolicyFile::parse(bytes).map_err(with_lines)).await?;
+    let file = frame.view.slowly(move || PolicyFile::parse(bytes).map_err(with_lines)).await?;
     let document = file.document().clone().prune(form.is_on("prune")).allow_wipe(form.is_on("allow_wipe"));
     let planned = Planned {
         edit: Edit::Apply(document),
@@ -131,15 +132,15 @@ async fn change_realm(frame: &Frame, form: &Fields) -> Result<Response, Status> 
         "add-realm" => app
             .create_realm(caller, &name, false)
             .await
-            .map(|_| (format!("/console/{name}/tree"), "The realm was created."))?,
+            .map(|_| (frame.url_in(&name, "tree"), "The realm was created."))?,
         "rename-realm" => app
             .rename_realm(caller, frame.realm(), &name)
             .await
-            .map(|()| (format!("/console/{name}/settings"), "The realm was renamed."))?,
+            .map(|()| (frame.url_in(&name, "settings"), "The realm was renamed."))?,
         _ if name == frame.realm() => app
             .delete_realm(caller, &name, true)
             .await
-            .map(|()| ("/".to_owned(), "The realm was deleted."))?,
+            .map(|()| (format!("{}/", frame.root), "The realm was deleted."))?,
         _ => return Err(Status::invalid_argument("type the realm's name to delete it")),
     };
     Ok(Json(json!({"location": location, "notice": notice})).into_response())

@@ -8,7 +8,7 @@ use prost::bytes::Bytes;
 use tokio_postgres::types::Type;
 use tokio_stream::StreamExt;
 
-use super::connect::Connection;
+use super::connection::Connection;
 use super::sql::{self, column, run};
 use crate::store::{RealmWrite, StoreError, decode_changes, encode_changes};
 
@@ -32,7 +32,7 @@ pub(super) async fn load(
     realm: u64,
     on_records: &mut dyn FnMut(Bytes) -> Result<(), StoreError>,
 ) -> Result<Position, StoreError> {
-    run(connection, "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY").await?;
+    run(connection, "BEGIN ISOLATION LEVEL REPEATABLE READ").await?;
     let position = sql::catalog(connection).await?.by_id(realm).map(|head| head.position());
     let query = "SELECT record FROM gacl_records WHERE realm = $1 ORDER BY key";
     let mut rows = std::pin::pin!(connection.query_typed_raw(query, [(realm as i64, Type::INT8)]).await?);

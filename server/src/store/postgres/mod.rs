@@ -3,9 +3,12 @@
 //! Writers take turns on the one row of `gacl_format`, so each validates against the very revision
 //! that it commits on. NOTIFY tells the other servers to look; they poll as well.
 
-mod connect;
+mod connection;
 mod format_1;
+mod settings;
 mod sql;
+mod target;
+mod trust;
 
 use std::ops::RangeInclusive;
 use std::sync::{Arc, Mutex};
@@ -16,15 +19,20 @@ use prost::bytes::Bytes;
 use tokio::runtime::Handle;
 use tokio::sync::Notify;
 use tokio_util::sync::CancellationToken;
+use tokio_util::task::AbortOnDropHandle;
 
-use self::connect::{Connection, Target};
-use super::{Batch, Catalog, Entry, Header, Store, StoreError, Transaction};
+use self::connection::Connection;
+use self::target::Target;
+use super::{Batch, Catalog, Entry, Header, Meanwhile, Store, StoreError, Transaction};
 use crate::lock;
 
 /// How long a database may take over a small request before it counts as lost.
 const QUICK: Duration = Duration::from_secs(5);
-/// The wait for other servers' writes, which may be large.
-const TURN: Duration = Duration::from_secs(60);
+/// The wait for the write lock, which the database itself ends a little sooner.
+const TURN: Duration = Duration::from_secs(17);
+const PAGE: Duration = Duration::from_secs(60);
+const MEANWHILE_INTERVAL: Duration = Duration::from_millis(200);
+const SIGN_OF_LIFE_INTERVAL: Duration = Duration::from_secs(1);
 const LOAD: Duration = Duration::from_secs(600);
 const MOST_IDLE_CONNECTIONS: usize = 3;
 
@@ -41,7 +49,13 @@ impl Postgres {
     /// For reading: it makes no tables.
     pub(crate) fn connect(url: &str, runtime: Handle) -> Result<Self, StoreError> {
         let (idle, journal_turn, closed) = Default::default();
-        Ok(Self { target: Arc::new(Target::parse(url)?), runtime, idle, journal_turn, closed })
+        Ok(Self {
+            target: Arc::new(Target::parse(url).map_err(StoreError::Unavailable)?),
+            runtime,
+            idle,
+            journal_turn,
+            closed,
+        })
     }
 
     /// Creates the tables if need be. `changed` is notified whenever any server commits.
@@ -61,21 +75,28 @@ impl Postgres {
     fn wait<T>(
         &self,
         limit: Duration,
+        meanwhile: Meanwhile<'_>,
         work: impl Future<Output = Result<T, StoreError>>,
     ) -> Result<T, StoreError> {
-        match self
-            .runtime
-            .block_on(async { tokio::time::timeout(limit, self.closed.run_until_cancelled(work)).await })
-        {
-            Ok(Some(result)) => result,
-            Ok(None) => Err(StoreError::Unavailable("the server is shutting down".to_owned())),
-            Err(_) => Err(StoreError::Unavailable(format!("the database did not answer within {limit:.0?}"))),
+        let (since, mut work) =
+            (std::time::Instant::now(), std::pin::pin!(self.closed.run_until_cancelled(work)));
+        loop {
+            match self.runtime.block_on(async { tokio::time::timeout(MEANWHILE_INTERVAL, &mut work).await }) {
+                Ok(Some(result)) => return result,
+                Ok(None) => return Err(StoreError::Unavailable("the server is shutting down".to_owned())),
+                Err(_) if since.elapsed() > limit => {
+                    return Err(StoreError::Unavailable(format!(
+                        "the database did not answer within {limit:.0?}"
+                    )));
+                }
+                Err(_) => meanwhile(),
+            }
         }
     }
 
     fn connection(&self) -> Result<Connection, StoreError> {
-        let idle = std::iter::from_fn(|| lock(&self.idle).pop()).find(|connection| !connection.is_closed());
-        idle.map_or_else(|| self.wait(TURN, self.target.connect(None)), Ok)
+        let idle = std::iter::from_fn(|| lock(&self.idle).pop()).find(Connection::is_reusable);
+        idle.map_or_else(|| self.wait(TURN, &mut || {}, self.target.connect(None)), Ok)
     }
 
     fn release(&self, connection: Connection) {
@@ -88,11 +109,11 @@ impl Postgres {
     /// After a failure no connection is used again: its state is unknown, and the others may be as dead.
     fn on<T>(
         &self,
-        connection: &Connection,
         limit: Duration,
-        work: impl AsyncFnOnce(&Connection) -> Result<T, StoreError>,
+        meanwhile: Meanwhile<'_>,
+        work: impl Future<Output = Result<T, StoreError>>,
     ) -> Result<T, StoreError> {
-        self.wait(limit, work(connection)).inspect_err(|_| lock(&self.idle).clear())
+        self.wait(limit, meanwhile, work).inspect_err(|_| lock(&self.idle).clear())
     }
 
     fn using<T>(
@@ -101,7 +122,7 @@ impl Postgres {
         work: impl AsyncFnOnce(&Connection) -> Result<T, StoreError>,
     ) -> Result<T, StoreError> {
         let connection = self.connection()?;
-        self.on(&connection, limit, work).inspect(|_| self.release(connection))
+        self.on(limit, &mut || {}, work(&connection)).inspect(|_| self.release(connection))
     }
 }
 
@@ -120,7 +141,7 @@ impl Store for Postgres {
 
     fn write_pack(&self, id: u64, chunks: &mut dyn Iterator<Item = Vec<u8>>) -> Result<(), StoreError> {
         (0..).zip(chunks).try_for_each(|(number, chunk)| {
-            self.using(TURN, async |connection| sql::write_chunk(connection, id, number, &chunk).await)
+            self.using(PAGE, async |connection| sql::write_chunk(connection, id, number, &chunk).await)
         })
     }
 
@@ -138,7 +159,7 @@ impl Store for Postgres {
     }
 
     fn packs_older_than(&self, age: Duration) -> Result<Vec<u64>, StoreError> {
-        self.using(TURN, async |connection| sql::packs_older_than(connection, age.as_secs()).await)
+        self.using(PAGE, async |connection| sql::packs_older_than(connection, age.as_secs()).await)
     }
 
     fn has_older_servers(&self) -> Result<bool, StoreError> {
@@ -155,16 +176,29 @@ impl Store for Postgres {
 
     fn entries(&self, realm: u64, revisions: RangeInclusive<u64>) -> Result<Vec<Entry>, StoreError> {
         let _turn = lock(&self.journal_turn);
-        self.using(TURN, async |connection| sql::entries(connection, realm, revisions).await)
+        self.using(PAGE, async |connection| sql::entries(connection, realm, revisions).await)
     }
 
-    fn begin(&self) -> Result<(Box<dyn Transaction + '_>, Option<Catalog>), StoreError> {
-        let connection = self.connection()?;
-        self.on(&connection, QUICK, async |connection| {
-            sql::run(connection, "BEGIN ISOLATION LEVEL READ COMMITTED").await
-        })?;
-        let catalog = self.on(&connection, TURN, sql::take_turn)?;
-        Ok((Box::new(Turn { store: self, connection: Some(connection) }), Some(catalog)))
+    fn begin(
+        &self,
+        meanwhile: Meanwhile<'_>,
+    ) -> Result<(Box<dyn Transaction + '_>, Option<Catalog>), StoreError> {
+        let connection = Arc::new(self.connection()?);
+        self.on(QUICK, &mut || {}, sql::run(&connection, sql::BEGIN))?;
+        let catalog = self.on(TURN, meanwhile, sql::take_turn(&connection))?;
+        // The database takes a silent holder of the lock for frozen.
+        let alive = Arc::downgrade(&connection);
+        let signs_of_life = AbortOnDropHandle::new(self.runtime.spawn(async move {
+            loop {
+                tokio::time::sleep(SIGN_OF_LIFE_INTERVAL).await;
+                let Some(connection) = alive.upgrade() else { return };
+                let _ = sql::run(&connection, "SELECT 1").await;
+            }
+        }));
+        Ok((
+            Box::new(Turn { store: self, connection: Some(connection), _signs_of_life: signs_of_life }),
+            Some(catalog),
+        ))
     }
 
     fn close(&self) {
@@ -175,11 +209,12 @@ impl Store for Postgres {
 
 struct Turn<'a> {
     store: &'a Postgres,
-    connection: Option<Connection>,
+    connection: Option<Arc<Connection>>,
+    _signs_of_life: AbortOnDropHandle<()>,
 }
 
 impl Transaction for Turn<'_> {
-    fn commit(mut self: Box<Self>, batch: &Batch) -> Result<(), StoreError> {
+    fn commit(mut self: Box<Self>, batch: &Batch, meanwhile: Meanwhile<'_>) -> Result<(), StoreError> {
         let connection = self
             .connection
             .take()
@@ -190,15 +225,15 @@ impl Transaction for Turn<'_> {
             || !batch.erased.is_empty()
             || batch.written.iter().any(|it| !it.records.is_empty());
         let limit = if is_large { LOAD } else { 2 * QUICK + Duration::from_millis(bytes as u64 / 100) };
-        self.store.on(&connection, limit, async |connection| sql::write(connection, batch).await)?;
-        let committed =
-            self.store.on(&connection, limit, async |connection| sql::run(connection, "COMMIT").await);
+        self.store.on(limit, meanwhile, sql::write(&connection, batch))?;
+        connection.take_warning();
+        let committed = self.store.on(2 * QUICK, meanwhile, sql::run(&connection, "COMMIT"));
         committed.map_err(|error| StoreError::OutcomeUnknown(error.to_string()))?;
         // PostgreSQL answers a commit whose wait for the standby was cancelled with only a warning.
         if let Some(warning) = connection.take_warning() {
             return Err(StoreError::OutcomeUnknown(warning));
         }
-        self.store.release(connection);
+        Arc::into_inner(connection).into_iter().for_each(|it| self.store.release(it));
         Ok(())
     }
 }
@@ -206,12 +241,9 @@ impl Transaction for Turn<'_> {
 impl Drop for Turn<'_> {
     fn drop(&mut self) {
         if let Some(connection) = self.connection.take()
-            && self
-                .store
-                .on(&connection, QUICK, async |connection| sql::run(connection, "ROLLBACK").await)
-                .is_ok()
+            && self.store.on(QUICK, &mut || {}, sql::run(&connection, "ROLLBACK")).is_ok()
         {
-            self.store.release(connection);
+            Arc::into_inner(connection).into_iter().for_each(|it| self.store.release(it));
         }
     }
 }

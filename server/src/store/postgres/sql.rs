@@ -8,7 +8,7 @@ use tokio_postgres::Row;
 use tokio_postgres::types::{FromSql, ToSql, Type};
 use tokio_stream::StreamExt;
 
-use super::connect::Connection;
+use super::connection::{Connection, IS_WRITABLE, require_writable};
 use super::format_1;
 use crate::store::{
     Batch, Catalog, ENTRIES_BYTES, Entry, FORMAT_VERSION, Head, Header, RealmWrite, StoreError,
@@ -31,6 +31,14 @@ const PACKS: &str = "
         PRIMARY KEY (id, number));
     ALTER TABLE gacl_packs ALTER chunk SET STORAGE EXTERNAL;";
 
+/// A server that freezes in its turn loses it, well before the others give up waiting. The commit waits for
+/// the disk even where the database's setting says otherwise, or comes to say so meanwhile.
+pub(super) const BEGIN: &str = "
+    BEGIN ISOLATION LEVEL READ COMMITTED;
+    SET LOCAL idle_in_transaction_session_timeout = '10s';
+    SET LOCAL lock_timeout = '15s';
+    SELECT set_config('synchronous_commit', replace(current_setting('synchronous_commit'), 'off', 'on'), true)";
+
 type Parameter<'a> = (&'a (dyn ToSql + Sync), Type);
 
 pub(super) async fn run(connection: &Connection, statements: &str) -> Result<(), StoreError> {
@@ -43,7 +51,7 @@ pub(super) fn column<'a, T: FromSql<'a>>(row: &'a Row, index: usize) -> Result<T
 
 pub(super) async fn prepare(connection: &Connection) -> Result<(), StoreError> {
     // The lock's number spells "gacl". It lets only one of several servers that start at once make the tables.
-    run(connection, "BEGIN; SELECT pg_advisory_xact_lock(1734435692)").await?;
+    run(connection, &format!("{BEGIN}; SELECT pg_advisory_xact_lock(1734435692)")).await?;
     let query = "SELECT name FROM unnest('{gacl_format,gacl_realms,gacl_journal,gacl_packs}'::text[]) AS name WHERE to_regclass(name) IS NULL";
     let missing = connection.query_typed(query, &[]).await?;
     match missing.iter().map(|row| column(row, 0)).collect::<Result<Vec<&str>, _>>()?[..] {
@@ -59,16 +67,19 @@ pub(super) async fn prepare(connection: &Connection) -> Result<(), StoreError> {
 }
 
 /// One statement, so that it is of one instant. It takes whichever columns there are, since another
-/// server may have migrated the tables.
+/// server may have migrated the tables. A database that takes no writes vouches for nothing: another may.
 pub(super) async fn catalog(connection: &Connection) -> Result<Catalog, StoreError> {
-    let query = "SELECT (SELECT count(*) FROM gacl_format) AS formats, * FROM gacl_format LEFT JOIN gacl_realms ON true";
-    let rows = connection.query_typed(query, &[]).await?;
+    let query = format!(
+        "SELECT (SELECT count(*) FROM gacl_format) AS formats, {IS_WRITABLE} AS is_writable, * FROM gacl_format LEFT JOIN gacl_realms ON true"
+    );
+    let rows = connection.query_typed(&query, &[]).await?;
     let number = |row: &Row, name: &str| {
         row.try_get::<_, i64>(name).map(|number| number as u64).map_err(StoreError::damaged)
     };
     let first = rows.first().filter(|row| number(row, "formats").is_ok_and(|count| count == 1));
     let first =
         first.ok_or_else(|| StoreError::damaged("the table gacl_format does not have its one row"))?;
+    require_writable(first.try_get("is_writable")?)?;
     let is_format_1 =
         StoreError::require_format(first.try_get("version").map_err(StoreError::damaged)?)? == 1;
     let head = |row: &Row| {
@@ -96,7 +107,7 @@ pub(super) async fn catalog(connection: &Connection) -> Result<Catalog, StoreErr
 pub(super) async fn take_turn(connection: &Connection) -> Result<Catalog, StoreError> {
     let (turn, catalog) =
         tokio::join!(biased; run(connection, "SELECT 1 FROM gacl_format FOR UPDATE"), catalog(connection));
-    turn.and(catalog)
+    turn.map_err(|error| StoreError::Unavailable(format!("cannot take the write lock: {error}"))).and(catalog)
 }
 
 pub(super) async fn headers(
@@ -150,8 +161,11 @@ pub(super) async fn read_pack(
     Ok(())
 }
 
+/// Waits for no standby: a pack that comes back is swept up again.
 pub(super) async fn drop_pack(connection: &Connection, id: u64) -> Result<(), StoreError> {
-    numbered(connection, "DELETE FROM gacl_packs WHERE id = $1", [id]).await.map(drop)
+    let statement =
+        "DELETE FROM gacl_packs USING set_config('synchronous_commit', 'off', true) WHERE id = $1";
+    numbered(connection, statement, [id]).await.map(drop)
 }
 
 pub(super) async fn packs_older_than(connection: &Connection, seconds: u64) -> Result<Vec<u64>, StoreError> {

@@ -277,7 +277,10 @@ impl Store for Sled {
         self.packs.older_than(age).map_err(unavailable)
     }
 
-    fn begin(&self) -> Result<(Box<dyn Transaction + '_>, Option<Catalog>), StoreError> {
+    fn begin(
+        &self,
+        _: super::Meanwhile<'_>,
+    ) -> Result<(Box<dyn Transaction + '_>, Option<Catalog>), StoreError> {
         match self.failure.get() {
             Some(cause) => Err(unavailable(format!(
                 "a write failed ({cause}), so no more are taken until the server is restarted"
@@ -298,7 +301,7 @@ fn entry_range(realm: u64, revisions: &RangeInclusive<u64>) -> RangeInclusive<Ve
 }
 
 impl Transaction for &Sled {
-    fn commit(self: Box<Self>, batch: &Batch) -> Result<(), StoreError> {
+    fn commit(self: Box<Self>, batch: &Batch, _: super::Meanwhile<'_>) -> Result<(), StoreError> {
         self.write(batch)
     }
 }

@@ -1,0 +1,190 @@
+//! Connection settings. `psql` is the judge of each: gacl must connect exactly when it does, and as securely.
+
+use std::path::Path;
+use std::process::Command;
+
+use crate::support::postgres::{Database, PASSWORD};
+use crate::support::process::{BINARY, Server, finish, isolated, words};
+use crate::support::waiting::assert_says;
+
+/// As in PostgreSQL's manual, under "Creating Certificates", and with ones to refuse.
+const CERTIFICATES: &str = r#"
+    set -e
+    request() { openssl req -new -nodes -out $1.csr -keyout $1.key -subj "/CN=$2"; }
+    sign() { name=$1 issuer=$2; shift 2; openssl x509 -req -in $name.csr -days 9 -CA $issuer.crt -CAkey $issuer.key -CAcreateserial -out $name.crt "$@"; }
+    printf '[ca]\nbasicConstraints=critical,CA:true\n[other]\nsubjectAltName=DNS:db.example\n[wild]\nsubjectAltName=DNS:*.db.example,IP:127.0.0.1\n' > extensions
+    openssl req -new -x509 -days 9 -nodes -out own.crt -keyout own.key -subj /CN=localhost
+    for root in root wrong; do request $root root; openssl x509 -req -in $root.csr -days 9 -extfile extensions -extensions ca -signkey $root.key -out $root.crt; done
+    request middle middle; sign middle root -extfile extensions -extensions ca
+    request client gacl; sign client root
+    for name in v1 chained expired forged other wild; do request $name localhost; done
+    sign v1 root; sign expired root -days -1
+    sign chained middle; cat middle.crt >> chained.crt
+    sign forged client; cat client.crt >> forged.crt
+    for name in other wild; do sign $name root -extfile extensions -extensions $name; done
+    chmod 600 *.key
+"#;
+
+struct Judge {
+    database: Database,
+    home: tempfile::TempDir,
+}
+
+impl Judge {
+    fn new() -> Self {
+        let judge = Self { database: Database::new(), home: tempfile::tempdir().unwrap() };
+        finish(Command::new("sh").current_dir(&judge.home), CERTIFICATES.as_bytes()).ok();
+        Server::start(&format!("--store {}", judge.database.url()));
+        judge
+    }
+
+    fn serve(&mut self, certificate: &str, access: &str, more: &[&str]) {
+        let copy =
+            |name: String| self.database.file(&name, &std::fs::read(self.home.path().join(&name)).unwrap());
+        let files = [
+            ("ssl_cert_file", copy(format!("{certificate}.crt"))),
+            ("ssl_key_file", copy(format!("{certificate}.key"))),
+            ("ssl_ca_file", copy("root.crt".into())),
+            ("hba_file", self.database.file("access", access.as_bytes())),
+        ];
+        let options = files.map(|(key, path)| format!("{key}={}", path.display()));
+        self.database
+            .restart_with(&[&["ssl=on"], &options.each_ref().map(String::as_str)[..], more].concat());
+    }
+
+    fn write(&self, name: &str, text: &str, mode: u32) {
+        let path = self.home.path().join(name);
+        std::fs::create_dir_all(path.parent().unwrap_or(Path::new("."))).unwrap();
+        std::fs::write(&path, text.replace("{port}", &self.database.port.to_string())).unwrap();
+        std::fs::set_permissions(path, std::os::unix::fs::PermissionsExt::from_mode(mode)).unwrap();
+    }
+
+    /// A case is variables and then a URL, in which `@@` is the usual start and `{port}` the port.
+    fn run(&self, case: &str, program: &str, arguments: &[&str]) -> crate::support::process::Ran {
+        let case = case
+            .replace("@@", &format!("postgres://gacl:{PASSWORD}@localhost:{{port}}/postgres"))
+            .replace("{port}", &self.database.port.to_string());
+        let (mut command, mut parts) = (isolated(program), words(&case));
+        command
+            .current_dir(&self.home)
+            .env("HOME", self.home.path())
+            .args(arguments)
+            .arg(parts.pop().unwrap());
+        finish(command.envs(parts.iter().map(|pair| pair.split_once('=').unwrap())), b"")
+    }
+
+    #[track_caller]
+    fn agrees(&self, cases: &[(&str, bool)]) {
+        for (case, connects) in cases {
+            let (psql, gacl) =
+                (self.run(case, "psql", &["-w", "-c", "SELECT 1"]), self.run(case, BINARY, &["verify"]));
+            assert_eq!([psql.code == 0, gacl.code == 0], [*connects; 2], "{case}: {psql:?} {gacl:?}");
+            assert!(!gacl.err.contains(PASSWORD));
+        }
+    }
+}
+
+const ONLY_TLS: &str = "hostssl all all all md5";
+
+#[test]
+#[ignore = "needs PostgreSQL and openssl"]
+fn the_url_the_variables_and_the_password_file() {
+    let mut judge = Judge::new();
+    judge.write("passwords", &format!("# a comment\nother:*:*:*:no\n\\*:*:*:*:no\nlocalhost:{{port}}:postgres:gacl:\\{PASSWORD}\n*:*:*:*:no"), 0o600);
+    judge.write("exposed", &format!("*:*:*:*:{PASSWORD}"), 0o644);
+    judge.agrees(&[
+        ("@@", true),
+        ("@@?sslmode=allow", true),
+        ("@@?sslmode=require", false),
+        ("PGSSLMODE=verify-full PGSSLROOTCERT=root.crt @@", false),
+        ("PGSSLMODE=require @@?sslmode=disable", true),
+        ("@@?sslmode=disable&sslrootcert=missing", true),
+        ("@@?sslmode=sometimes", false),
+        ("@@?target_session_attrs=primary&connect_timeout=5&keepalives_count=3&gssencmode=disable&client_encoding=UTF8", true),
+        ("@@?options=-c%20search_path%3Dpublic&application_name=a+b", true),
+        ("@@?colour=blue", false),
+        ("@@?port=1", false),
+        ("PGPASSWORD=s3cret-pw postgres://gacl@localhost/postgres?port={port}", true),
+        ("PGPASSWORD=s3cret-pw postgres://gacl@localhost:1,localhost:{port}/postgres", true),
+        ("PGPASSWORD=s3cret-pw postgres://gacl@/postgres?host=localhost,localhost&port=1,{port}", true),
+        ("PGPASSWORD=s3cret-pw PGHOST=localhost PGPORT={port} PGUSER=gacl PGDATABASE=postgres postgres://", true),
+        ("PGPASSWORD=wrong PGPORT=1 PGUSER=nobody PGDATABASE=none @@", true),
+        ("postgres://gacl:s3cret%2Dpw@db.example:{port}/postgres?hostaddr=127.0.0.1", true),
+        ("postgres://gacl@localhost:{port}/postgres", false),
+        ("postgres://gacl@localhost:{port}/postgres?passfile=passwords", true),
+        ("PGPASSFILE=passwords postgres://gacl@localhost:{port}/postgres", true),
+        ("PGPASSFILE=passwords postgres://gacl@127.0.0.1:{port}/postgres", false),
+        ("PGPASSFILE=exposed postgres://gacl@localhost:{port}/postgres", false),
+    ]);
+    judge.write(".pgpass", &format!("*:*:*:*:{PASSWORD}"), 0o600);
+    judge.agrees(&[("postgres://gacl@localhost:{port}/postgres", true)]);
+    for (case, name) in [
+        ("@@?sslcrl=x", "\"sslcrl\""),
+        ("PGSERVICE=x @@", "PGSERVICE"),
+        ("@@?gssencmode=require", "gssencmode=require"),
+        ("@@?target_session_attrs=standby", "target_session_attrs=standby"),
+    ] {
+        assert_says(&judge.run(case, BINARY, &["verify"]).error(), &format!("{name} is not supported"));
+    }
+
+    judge.serve("v1", ONLY_TLS, &[]);
+    judge.agrees(&[
+        ("@@?sslmode=allow", true),
+        ("@@?sslmode=disable", false),
+        ("@@?sslmode=require&channel_binding=prefer", true),
+    ]);
+    judge.serve("v1", "hostnossl all all all md5", &[]);
+    judge.agrees(&[("@@", true), ("PGSSLMODE=require @@", false)]);
+    judge.serve("v1", "hostssl all all all cert", &[]);
+    judge.agrees(&[
+        ("@@", false),
+        ("@@?sslcert=client.crt&sslkey=client.key", true),
+        ("PGSSLCERT=client.crt PGSSLKEY=client.key @@", true),
+        ("@@?sslcert=own.crt&sslkey=own.key", false),
+        ("@@?sslcert=client.crt&sslkey=own.key", false),
+    ]);
+}
+
+#[test]
+#[ignore = "needs PostgreSQL and openssl"]
+fn the_certificates_of_the_manual_and_wrong_ones() {
+    let mut judge = Judge::new();
+    let by_address = "@@?host=127.0.0.1&sslrootcert=ROOT&sslmode=";
+    for version in ["TLSv1.3", "TLSv1.2"] {
+        // Whether its chain holds, it is for localhost, and it is for 127.0.0.1.
+        for (certificate, root, [is_trusted, has_name, has_address]) in [
+            ("own", "own.crt", [true, true, false]),
+            ("v1", "root.crt", [true, true, false]),
+            ("chained", "root.crt", [true, true, false]),
+            ("other", "root.crt", [true, false, false]),
+            ("expired", "root.crt", [false; 3]),
+            ("forged", "root.crt", [false; 3]),
+            ("wild", "root.crt", [true, false, true]),
+        ] {
+            judge.serve(certificate, ONLY_TLS, &[&format!("ssl_max_protocol_version={version}")]);
+            let by_address = by_address.replace("ROOT", root);
+            judge.agrees(&[
+                ("@@", true),
+                ("@@?sslmode=require", true),
+                ("@@?sslmode=require&sslrootcert=wrong.crt", false),
+                ("@@?sslmode=verify-ca&sslrootcert=wrong.crt", false),
+                ("@@?sslmode=verify-full", false),
+                (&format!("PGSSLMODE=verify-full PGSSLROOTCERT={root} @@"), has_name),
+                (&format!("{by_address}verify-ca"), is_trusted),
+                (&format!("{by_address}verify-full"), has_address),
+                ("@@?ssl_min_protocol_version=TLSv1.3", version == "TLSv1.3"),
+            ]);
+        }
+    }
+    judge.write(
+        ".postgresql/root.crt",
+        &std::fs::read_to_string(judge.home.path().join("root.crt")).unwrap(),
+        0o600,
+    );
+    let named = |host| format!("@@?hostaddr=127.0.0.1&sslmode=verify-full&host={host}");
+    judge.agrees(&[
+        (&named("A.db.example"), true),
+        (&named("a.b.db.example"), false),
+        (&named("db.example"), false),
+    ]);
+}
