@@ -175,7 +175,13 @@ impl Client {
 
     /// One page of the history, newest first. Start with an empty token.
     pub async fn list_revisions(&self, page_token: &str) -> Result<Page<Revision>, Error> {
-        let request = v1::ListRevisionsRequest { page_token: page_token.into(), ..Default::default() };
+        self.list_revisions_by(0, page_token).await
+    }
+
+    /// As [`list_revisions`](Self::list_revisions), with a page size: at most 500, and 0 means 100.
+    pub async fn list_revisions_by(&self, page_size: u32, page_token: &str) -> Result<Page<Revision>, Error> {
+        let request =
+            v1::ListRevisionsRequest { page_size, page_token: page_token.into(), ..Default::default() };
         receive(read!(self, ReadServiceClient.list_revisions, ListRevisionsRequest, request))
     }
 

@@ -57,6 +57,6 @@ pub use model::settings::{GrantRestriction, Settings, SettingsUpdate, Strategy};
 pub use policy::{Draft, Policy};
 pub use query::{
     AccessChange, Candidate, Conflict, Conflicts, Diff, Effort, EntityQuery, Explanation, Lookup, LookupPage,
-    NameSet, Outcome, Page, RecordChange, Remedy, RuleQuery, SectionQuery,
+    NameSet, Outcome, Page, RecordChange, Remedy, RuleQuery, SectionQuery, revision_of_page_token,
 };
 pub use write::{Document, WriteOptions, WriteResult, Written};

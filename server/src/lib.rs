@@ -26,6 +26,7 @@ mod history;
 mod http;
 mod intake;
 mod listener;
+mod listing;
 mod manage;
 mod metrics;
 mod pool;

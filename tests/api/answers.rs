@@ -142,7 +142,8 @@ async fn numbers_and_limits_are_alike_remotely_and_locally() {
         let check = Check::new("ana", "x").with(&facts);
         assert_eq!(
             [replica.check(check), client.check(check).await]
-                .map(|decision| decision.ok().map(|it| it.allowed)),
+                .map(|decision| decision.unwrap())
+                .map(|it| it.condition_error.is_none().then_some(it.allowed)),
             [expected; 2]
         );
     }

@@ -59,7 +59,8 @@ async fn an_evaluation_reads_properties_and_echoes_the_request_id() {
     for (body, expected) in [
         (with("subject", Value::Null), "subject is required"),
         (with("resource", json!({"type": "doc"})), "resource.id is required"),
-        (with("subject", json!({"type": "user:ana", "id": "x"})), "hold a colon"),
+        (with("subject", json!(["user", "ana", {}])), "expected a map"),
+        (with("action", json!(["read", {}])), "expected a map"),
         (with("resource", json!({"type": "doc", "id": "*"})), "is a wildcard"),
         (with("action", json!({"name": 7})), "expected a string"),
         ("{".to_owned(), "EOF"),
@@ -97,7 +98,10 @@ async fn evaluations_take_defaults_and_stop_as_their_semantic_says() {
         assert_eq!(replies[0]["context"]["error"]["status"], 400);
     }
     let lacking = json!({"action": body["action"], "evaluations": [{"subject": body["subject"]}]});
-    assert_eq!(post_json(&node.http("/access/v1/evaluations"), &lacking).status, 400);
+    assert_eq!(
+        post_json(&node.http("/access/v1/evaluations"), &lacking).json()["evaluations"][0]["decision"],
+        false
+    );
     body["options"] = json!({"evaluations_semantic": "sometimes"});
     assert_eq!(post_json(&node.http("/access/v1/evaluations"), &body).status, 400);
     assert_eq!(post_json(&node.http("/access/v1/evaluation"), &body).status, 200);
@@ -241,4 +245,54 @@ async fn the_interop_vectors_pass() {
     }
     eprintln!("{count} vectors");
     assert!(count > 250);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn types_may_be_urns_items_fail_alone_and_only_an_action_has_action_properties() {
+    let node = Node::ship().await;
+    node.replace_with(document(
+        "subjects: {'urn%3Aacme%3Auser:ana': []}
+rules:
+- {allow: read, subjects: 'urn%3Aacme%3Auser:*', resources: '*'}
+- {allow: drop, subjects: '*', resources: '*', when: context.action_properties.soft}",
+    ))
+    .await;
+    let post = |path: &str, body: Value| {
+        crate::support::http::post_json(&node.http(&format!("/access/v1/{path}")), &body)
+    };
+    let (ana, doc, read) = (
+        json!({"type": "urn:acme:user", "id": "ana"}),
+        json!({"type": "https://acme.example/doc", "id": "1"}),
+        json!({"name": "read"}),
+    );
+    let items = json!([
+        {"resource": doc},
+        {},
+        {"resource": doc, "subject": {"type": "urn%3Aacme%3Auser", "id": "ana"}},
+        {"resource": doc, "action": {"name": "drop"}, "context": {"action_properties": {"soft": true}}},
+        {"resource": doc, "action": {"name": "drop", "properties": {"soft": true}}, "context": {"nanos": 1_766_275_200_000_000_000_u64}},
+    ]);
+    let reply = post("evaluations", json!({"subject": ana, "action": read, "evaluations": items})).json();
+    let decisions: Vec<&Value> =
+        reply["evaluations"].as_array().unwrap().iter().map(|it| &it["decision"]).collect();
+    assert_eq!(decisions, [true, false, false, false, true]);
+    assert_eq!(
+        reply["evaluations"][1]["context"]["error"],
+        json!({"status": 400, "message": "resource is required"})
+    );
+    assert_eq!(
+        post(
+            "search/subject",
+            json!({"subject": {"type": "urn:acme:user"}, "action": read, "resource": doc})
+        )
+        .json()["results"],
+        json!([ana])
+    );
+    for malformed in [
+        json!({"evaluations": [[ana, read, doc, {}]]}),
+        json!({"evaluations": [{}], "options": ["execute_all"]}),
+        json!([ana, read, doc]),
+    ] {
+        assert_eq!(post("evaluations", malformed).status, 400);
+    }
 }

@@ -1,6 +1,7 @@
 //! `company` in casbin-rs, and gacl's Casbin importer held against it.
 
-#[path = "../../../cli/src/import/casbin.rs"]
+#[allow(unused, reason = "shared with the command")]
+#[path = "../../../cli/src/import/casbin/mod.rs"]
 mod importer;
 
 use std::fmt::Write;
@@ -70,8 +71,10 @@ pub async fn check_importer() -> Result<()> {
         (0..links).map(|link| format!("g, s{}, s{link}\n", link + 1)).collect::<String>()
             + "p, s0, o0, a0, allow\n"
     };
-    let mut policies: Vec<String> =
-        (1..13).map(chain).filter(|csv| importer::import(csv.as_bytes(), &mut |_| {}).is_ok()).collect();
+    let mut policies: Vec<String> = (1..13)
+        .map(chain)
+        .filter(|csv| importer::import(csv.as_bytes(), None, None, &mut |_| {}).is_ok())
+        .collect();
     for _ in 0..100 {
         let mut csv = String::new();
         for _ in 0..12 {
@@ -96,7 +99,7 @@ pub async fn check_importer() -> Result<()> {
     for csv in &policies {
         let (theirs, ours) = (
             enforcer(csv).await?,
-            importer::import(csv.as_bytes(), &mut |_| {}).map_err(|error| anyhow!(error))?,
+            importer::import(csv.as_bytes(), None, None, &mut |_| {}).map_err(|error| anyhow!(error))?,
         );
         for number in 0..13 * 9 * 2 {
             let [subject, object, action] =

@@ -15,7 +15,9 @@ pub struct Log {
 impl Log {
     pub async fn run(self, global: &Global) -> Outcome {
         let admin = global.admin()?;
-        let revisions = all_pages(Some(self.limit), async |token| admin.list_revisions(&token).await).await?;
+        let size = self.limit.clamp(1, 500) as u32;
+        let revisions =
+            all_pages(Some(self.limit), async |token| admin.list_revisions_by(size, &token).await).await?;
         if global.json {
             output::json(&revisions)?;
             return DONE;

@@ -26,6 +26,12 @@ pub enum Import {
         /// The CSV file, or - for standard input
         #[arg(default_value = "-")]
         policy: PathBuf,
+        /// Its model. Without one, it must be plain: sub, obj, act, with g for subjects and g2 for objects
+        #[arg(long, value_name = "CONF")]
+        model: Option<PathBuf>,
+        /// The one domain to import, if the model has domains
+        #[arg(long, value_name = "NAME", requires = "model")]
+        domain: Option<String>,
     },
 }
 
@@ -38,8 +44,14 @@ impl Import {
                 let input = step.reading(options::open(&dump)?);
                 (dump, phpgacl::import(input, prefix.as_deref(), &mut report))
             }
-            Self::Casbin { policy } => {
-                let imported = casbin::import(&options::read(&policy)?, &mut report);
+            Self::Casbin { policy, model, domain } => {
+                let read = |path: PathBuf| {
+                    casbin::Model::parse(&options::read(&path)?)
+                        .map_err(|error| anyhow!("{}: {error}", path.display()))
+                };
+                let model = model.map(read).transpose()?;
+                let imported =
+                    casbin::import(&options::read(&policy)?, model.as_ref(), domain.as_deref(), &mut report);
                 (policy, imported)
             }
         };

@@ -2,6 +2,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, bail};
 use clap::Args;
+use gacl_engine::Policy;
 use serde_json::json;
 
 use crate::options::Global;
@@ -23,6 +24,7 @@ impl Test {
         let given =
             self.policy.as_ref().or(global.file.as_ref()).map(|path| read_policy(path)).transpose()?;
         let mut files = Vec::new();
+        given.iter().flat_map(Policy::warnings).for_each(|warning| note!("warning: {warning}"));
         self.paths.iter().try_for_each(|path| gather(path, &mut files))?;
         if files.is_empty() {
             bail!("there is no .yaml, .yml or .json file there");
@@ -32,6 +34,9 @@ impl Test {
             let file = read_policy_file(&path)?;
             let policy =
                 given.clone().map_or_else(|| file.policy(), Ok).map_err(|error| in_file(&path, &error))?;
+            if given.is_none() {
+                policy.warnings().for_each(|warning| note!("warning: {}: {warning}", path.display()));
+            }
             for test in file.tests() {
                 let Err(reason) = test.run(&policy) else {
                     passed += 1;

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use foldhash::HashMap;
 
 use crate::base::text::quote;
-use crate::condition::{Condition, Failure, Inputs, Operand};
+use crate::condition::{Condition, Failure, Inputs, Named, Operand};
 use crate::index::RuleId;
 use crate::scene::{Form, Question, Scene};
 use crate::{Kind, Policy, Timestamp, limits};
@@ -80,7 +80,7 @@ impl<'a> Guards<'a> {
         if rule.expires().is_some_and(|expires| self.question.now() >= expires) {
             return Some(Barred::Expired);
         }
-        match self.evaluate(rule.when()?, "rule", &rule.id) {
+        match self.evaluate(rule.when()?, "rule", &rule.id, scene) {
             Ok(holds) => (!holds).then_some(Barred::ConditionFalse),
             // A stand-in asks whether any name could be let in.
             Err(Failure::StandIn) => rule.denies().then_some(Barred::ConditionFalse),
@@ -93,13 +93,22 @@ impl<'a> Guards<'a> {
         condition: &Condition,
         owner_kind: &str,
         owner: &str,
+        scene: &Scene,
     ) -> Result<bool, Failure> {
-        let now = if condition.reads_the_clock() { self.question.now() } else { Timestamp::UNIX_EPOCH };
-        let facts = self.question.facts;
+        let (needs, facts) = (condition.needs(), self.question.facts);
+        let now = if needs.clock { self.question.now() } else { Timestamp::UNIX_EPOCH };
+        let has_steps = self.steps_taken() < limits::CONDITION_STEPS;
+        let groups = (needs.groups && has_steps)
+            .then(|| [Kind::Subject, Kind::Resource].map(|kind| self.groups(kind, scene)));
+        let groups_of = |index: usize| groups.as_ref().map(|groups| &*groups[index].0);
         let inputs = Inputs {
-            subject: self.operand(Kind::Subject, facts.map(|facts| &facts.subject_attributes)),
-            resource: self.operand(Kind::Resource, facts.map(|facts| &facts.resource_attributes)),
-            action: self.operand(Kind::Action, None),
+            subject: self.operand(Kind::Subject, facts.map(|facts| &facts.subject_attributes), groups_of(0)),
+            resource: self.operand(
+                Kind::Resource,
+                facts.map(|facts| &facts.resource_attributes),
+                groups_of(1),
+            ),
+            action: self.operand(Kind::Action, None, None),
             context: facts.map(|facts| &facts.context),
             now,
         };
@@ -110,6 +119,12 @@ impl<'a> Guards<'a> {
                 first_error: None,
             })
         });
+        if needs.groups {
+            // They differ between the guesses at a group whose condition failed.
+            evaluated.results.remove(&std::ptr::from_ref(condition).addr());
+            evaluated.steps_left =
+                evaluated.steps_left.saturating_sub(groups.iter().flatten().map(|(_, steps)| steps).sum());
+        }
         // Keyed by the owner's copy: whether equal conditions share a program differs between replicas.
         let key = std::ptr::from_ref(condition).addr();
         let result = evaluated
@@ -122,17 +137,41 @@ impl<'a> Guards<'a> {
         result.clone()
     }
 
-    fn operand(&self, kind: Kind, overlay: Option<&'a crate::Attributes>) -> Operand<'a> {
+    /// All that a name is in for this check, sorted, and the steps that finding them took.
+    fn groups(&self, kind: Kind, scene: &Scene) -> (Vec<&'a str>, u64) {
+        let side = &self.policy.sides[kind];
+        let parents = scene.standing(kind).parents(side, self.question.party(kind));
+        let above = parents.flat_map(|parent| {
+            std::iter::once(parent).chain(side.ancestors(side.node(parent), || self.question.now()))
+        });
+        let mut names: Vec<&str> =
+            above.take(limits::CONDITION_STEPS as usize).map(|id| side.name(id)).collect();
+        let steps = names.len() as u64;
+        names.sort_unstable();
+        names.dedup();
+        (names, steps)
+    }
+
+    fn operand<'g>(
+        &self,
+        kind: Kind,
+        overlay: Option<&'a crate::Attributes>,
+        groups: Option<&'g [&'g str]>,
+    ) -> Operand<'g>
+    where
+        'a: 'g,
+    {
         let party = self.question.party(kind);
         match party.form {
             Form::Absent => Operand::Absent,
             Form::StandIn => Operand::StandIn,
             Form::Named | Form::EveryAction => {
                 let details = party.node.and_then(|node| self.policy.sides[kind].details(node.id));
-                Operand::Named {
+                Operand::Named(Named {
                     name: party.name,
                     attributes: [overlay, details.map(|details| &details.attributes)],
-                }
+                    groups,
+                })
             }
         }
     }

@@ -25,7 +25,7 @@ pub(super) fn decide(
     for (kind, group) in groups_that_matter(policy, question, scene) {
         let side = &policy.sides[kind];
         let Some(when) = side.details(group).and_then(|details| details.when.as_ref()) else { continue };
-        match guards.evaluate(when, "group", side.name(group)) {
+        match guards.evaluate(when, "group", side.name(group), scene) {
             Ok(false) => {}
             Ok(true) => groups.push(((kind, group), 0)),
             Err(failure) => {
@@ -71,6 +71,13 @@ fn groups_that_matter(policy: &Policy, question: &Question<'_>, scene: &mut Scen
     }
     join(scene, open.iter().copied());
     scene.find_matches(policy, question, false);
+    if scene
+        .matches
+        .iter()
+        .any(|found| policy.rules[found.rule].when().is_some_and(|when| when.needs().groups))
+    {
+        return open;
+    }
     scene.subject.places.clear();
     scene.resource.places.clear();
     for found in &scene.matches {

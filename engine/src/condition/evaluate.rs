@@ -1,9 +1,11 @@
 //! Walks a compiled condition within a budget.
 
-use super::expr::{Expr, Loop, Variable};
+use jiff::tz::Offset;
+
+use super::expr::{Expr, Item, Loop, Variable, With};
 use super::inputs::{Failure, Inputs, Operand, fail};
 use super::operators;
-use super::value::{Budget, Map, Value};
+use super::value::{Budget, Evaluated, Map, Value, equal};
 
 pub(super) fn holds<'a>(
     root: &'a Expr,
@@ -18,8 +20,6 @@ struct Evaluator<'a> {
     locals: Vec<Value<'a>>,
     budget: Budget<'a>,
 }
-
-type Evaluated<'a> = Result<Value<'a>, Failure>;
 
 impl<'a> Evaluator<'a> {
     fn test(&mut self, expr: &'a Expr) -> Result<bool, Failure> {
@@ -36,15 +36,19 @@ impl<'a> Evaluator<'a> {
             Expr::Text(text) => Ok(Value::borrowed(text)),
             Expr::Variable(variable) => self.variable(*variable),
             Expr::Local(level) => Ok(self.locals.get(*level).cloned().unwrap_or(Value::Null)),
-            Expr::List(items) => self.values(items).map(Value::list),
-            Expr::Map(entries) => self.map(entries),
+            Expr::List(items) => items
+                .iter()
+                .filter_map(|item| self.item(item).transpose())
+                .collect::<Result<_, _>>()
+                .map(Value::list),
+            Expr::Map { entries, is_checked } => self.map(entries, *is_checked),
             Expr::Field(operand, field) => {
                 operators::index(&self.value(operand)?, &Value::borrowed(field), &mut self.budget)
             }
             Expr::Has(operand, field) => match self.value(operand)? {
-                Value::Map(map) => {
-                    Ok(Value::Bool(map.get(&Value::borrowed(field), &mut self.budget)?.is_some()))
-                }
+                it @ (Value::Map(_) | Value::Optional(_)) => Ok(Value::Bool(
+                    operators::find(&it, &Value::borrowed(field), &mut self.budget)?.is_some(),
+                )),
                 other => fail(format!("{} has no fields", other.type_name())),
             },
             Expr::Logic { decisive, terms } => self.any_is(*decisive, terms.iter(), Self::test),
@@ -56,14 +60,15 @@ impl<'a> Evaluator<'a> {
                 operator.apply(&self.value(&args[0])?, &self.value(&args[1])?, &mut self.budget)
             }
             Expr::Call(function, args) => function.call(&self.values(args)?, &mut self.budget),
-            Expr::Matches { text, pattern, steps_per_byte } => match self.value(text)? {
+            Expr::Matches(text, pattern) => match self.value(text)? {
                 Value::Text(text) => {
-                    self.budget.spend(text.len() as u64 * steps_per_byte)?;
-                    Ok(Value::Bool(pattern.is_match(&text)))
+                    self.budget.spend(text.len() as u64 * pattern.steps_per_byte)?;
+                    Ok(Value::Bool(pattern.regex.is_match(&text)))
                 }
                 other => fail(format!("matches does not apply to {}", other.type_name())),
             },
             Expr::Loop(range, body) => self.run(range, body),
+            Expr::With(with, parts) => self.with(*with, parts),
         }
     }
 
@@ -71,24 +76,58 @@ impl<'a> Evaluator<'a> {
         exprs.iter().map(|expr| self.value(expr)).collect()
     }
 
-    fn map(&mut self, entries: &'a [(Expr, Expr)]) -> Evaluated<'a> {
-        let entries = entries.iter().map(|(key, value)| Ok((self.value(key)?, self.value(value)?)));
-        Ok(Value::Map(Map::Built(entries.collect::<Result<_, _>>()?)))
+    fn item(&mut self, item: &'a Item) -> Result<Option<Value<'a>>, Failure> {
+        let value = self.value(&item.value)?;
+        if item.is_optional { value.into_optional() } else { Ok(Some(value)) }
+    }
+
+    fn map(&mut self, entries: &'a [(Expr, Item)], is_checked: bool) -> Evaluated<'a> {
+        let mut built: Vec<(Value<'a>, Value<'a>)> = Vec::with_capacity(entries.len());
+        for (key, item) in entries {
+            let key = self.value(key)?;
+            if !matches!(key, Value::Bool(_) | Value::Text(_)) && key.as_int().is_none() {
+                return fail(format!("{} cannot be a key", key.type_name()));
+            }
+            for (other, _) in &built[..if is_checked { 0 } else { built.len() }] {
+                if equal(&key, other, &mut self.budget)? {
+                    return fail("a map has the same key twice");
+                }
+            }
+            built.extend(self.item(item)?.map(|value| (key, value)));
+        }
+        Ok(Value::Map(Map::Built(built.into())))
+    }
+
+    fn with(&mut self, with: With, [first, second]: &'a [Expr; 2]) -> Evaluated<'a> {
+        let first = self.value(first)?;
+        if with == With::Bind {
+            return self.given(first, second);
+        }
+        match (with, first.into_optional()?) {
+            (With::OrValue, Some(value)) => Ok(value),
+            (With::OrValue, None) => self.value(second),
+            (With::Or, None) => self.value(second)?.into_optional().map(Value::optional),
+            (With::OptMap, Some(value)) => self.given(value, second).map(Some).map(Value::optional),
+            (With::OptFlatMap, Some(value)) => {
+                self.given(value, second)?.into_optional().map(Value::optional)
+            }
+            (_, same) => Ok(Value::optional(same)),
+        }
     }
 
     fn variable(&self, variable: Variable) -> Evaluated<'a> {
         let operand = match variable {
             Variable::Context => return Ok(Value::Map(Map::Json([self.inputs.context, None]))),
-            Variable::Now => return Ok(Value::Time(self.inputs.now)),
-            Variable::Subject => self.inputs.subject,
-            Variable::Action => self.inputs.action,
-            Variable::Resource => self.inputs.resource,
+            Variable::Now => return Ok(Value::Time(Offset::UTC.to_datetime(self.inputs.now))),
+            Variable::Subject => &self.inputs.subject,
+            Variable::Action => &self.inputs.action,
+            Variable::Resource => &self.inputs.resource,
         };
         match operand {
             Operand::Absent => Ok(Value::Null),
             Operand::StandIn => Err(Failure::StandIn),
-            Operand::Named { name, .. } if variable == Variable::Action => Ok(Value::borrowed(name)),
-            Operand::Named { name, attributes } => Ok(Value::Map(Map::Entity(name, attributes))),
+            Operand::Named(named) if variable == Variable::Action => Ok(Value::borrowed(named.name)),
+            Operand::Named(named) => Ok(Value::Map(Map::Entity(named))),
         }
     }
 

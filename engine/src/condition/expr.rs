@@ -1,14 +1,22 @@
 //! A compiled condition.
 
-use regex::Regex;
-
 use super::functions::Function;
 use super::operators::Operator;
+use super::pattern::Pattern;
+use crate::Error;
 
 pub(super) struct Program {
     pub(super) source: String,
-    pub(super) root: Expr,
-    pub(super) reads_the_clock: bool,
+    /// A condition that would be refused today may have been stored earlier. It fails whenever it is evaluated.
+    pub(super) root: Result<Expr, Error>,
+    pub(super) needs: Needs,
+}
+
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Needs {
+    pub(crate) clock: bool,
+    pub(crate) groups: bool,
+    pub(crate) level_2: bool,
 }
 
 pub(super) enum Expr {
@@ -18,10 +26,14 @@ pub(super) enum Expr {
     Double(f64),
     Text(String),
     Variable(Variable),
-    /// A comprehension's variable, counted from the outermost.
+    /// A macro's variable, counted from the outermost.
     Local(usize),
-    List(Vec<Expr>),
-    Map(Vec<(Expr, Expr)>),
+    List(Vec<Item>),
+    Map {
+        entries: Vec<(Expr, Item)>,
+        /// Whether the keys are literals, and so known to be sound and to differ.
+        is_checked: bool,
+    },
     Field(Box<Expr>, String),
     Has(Box<Expr>, String),
     /// `||` and `&&`: the result is `decisive` as soon as any term is.
@@ -32,12 +44,16 @@ pub(super) enum Expr {
     Choice(Box<[Expr; 3]>),
     Binary(Operator, Box<[Expr; 2]>),
     Call(Function, Vec<Expr>),
-    Matches {
-        text: Box<Expr>,
-        pattern: Regex,
-        steps_per_byte: u64,
-    },
+    Matches(Box<Expr>, Pattern),
     Loop(Box<Expr>, Box<Loop>),
+    /// A value, and what is evaluated with it as a variable, or in its place.
+    With(With, Box<[Expr; 2]>),
+}
+
+pub(super) struct Item {
+    pub(super) value: Expr,
+    /// Written with `?`: an optional, which is left out if it has no value.
+    pub(super) is_optional: bool,
 }
 
 pub(super) enum Loop {
@@ -52,6 +68,15 @@ pub(super) enum Loop {
         test: Option<Expr>,
         item: Expr,
     },
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum With {
+    Bind,
+    OptMap,
+    OptFlatMap,
+    Or,
+    OrValue,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]

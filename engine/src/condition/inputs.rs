@@ -2,7 +2,7 @@
 
 use crate::{Attributes, Timestamp};
 
-pub(super) const ENTITY_FIELDS: [&str; 4] = ["attributes", "name", "section", "value"];
+pub(super) const ENTITY_FIELDS: [&str; 5] = ["attributes", "groups", "name", "section", "value"];
 
 /// What a condition can read.
 pub(crate) struct Inputs<'a> {
@@ -18,11 +18,16 @@ pub(crate) enum Operand<'a> {
     Absent,
     /// Any undeclared name.
     StandIn,
-    /// The first attributes lie over the second.
-    Named {
-        name: &'a str,
-        attributes: [Option<&'a Attributes>; 2],
-    },
+    Named(Named<'a>),
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Named<'a> {
+    pub(crate) name: &'a str,
+    /// The first lie over the second.
+    pub(crate) attributes: [Option<&'a Attributes>; 2],
+    /// Sorted. Only a condition that reads them is given them.
+    pub(crate) groups: Option<&'a [&'a str]>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]

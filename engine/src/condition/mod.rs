@@ -9,16 +9,19 @@ mod expr;
 mod functions;
 mod inputs;
 mod operators;
+mod pattern;
+mod source;
 #[cfg(test)]
 mod tests;
+mod types;
 mod value;
 
 use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use self::expr::Program;
-pub(crate) use self::inputs::{Failure, Inputs, Operand};
+use self::expr::{Needs, Program};
+pub(crate) use self::inputs::{Failure, Inputs, Named, Operand};
 use crate::Error;
 
 /// A compiled condition.
@@ -30,26 +33,37 @@ impl Condition {
         &self.0.source
     }
 
-    pub(crate) fn reads_the_clock(&self) -> bool {
-        self.0.reads_the_clock
+    pub(crate) fn needs(&self) -> Needs {
+        self.0.needs
+    }
+
+    /// Why a write of it is refused.
+    pub(crate) fn fault(&self) -> Option<&Error> {
+        self.0.root.as_ref().err()
     }
 
     pub(crate) fn holds(&self, inputs: &Inputs<'_>, steps_left: &mut u64) -> Result<bool, Failure> {
-        evaluate::holds(&self.0.root, inputs, steps_left)
+        match &self.0.root {
+            Ok(root) => evaluate::holds(root, inputs, steps_left),
+            Err(fault) => inputs::fail(fault.to_string()),
+        }
     }
 }
 
-/// Compiles each distinct condition of a write once.
+/// Compiles each distinct condition of a write once. The first are rules', and the second groups'.
 #[derive(Default)]
-pub(crate) struct Conditions(HashMap<String, Condition>);
+pub(crate) struct Conditions([HashMap<String, Condition>; 2]);
 
 impl Conditions {
-    pub(crate) fn compile(&mut self, source: &str) -> Result<Condition, Error> {
-        if let Some(known) = self.0.get(source) {
-            return Ok(known.clone());
+    pub(crate) fn compile(&mut self, source: &str, is_of_a_group: bool) -> Condition {
+        let known = &mut self.0[usize::from(is_of_a_group)];
+        if let Some(known) = known.get(source) {
+            return known.clone();
         }
-        let condition = Condition(Arc::new(compile::compile(source)?));
-        self.0.insert(source.to_owned(), condition.clone());
-        Ok(condition)
+        let (root, needs) = compile::compile(source, is_of_a_group)
+            .map_or_else(|fault| (Err(fault), Needs::default()), |(root, needs)| (Ok(root), needs));
+        let condition = Condition(Arc::new(Program { source: source.to_owned(), root, needs }));
+        known.insert(source.to_owned(), condition.clone());
+        condition
     }
 }

@@ -3,9 +3,11 @@
 use std::cmp::Ordering;
 
 use cel::common::ast::operators as ops;
+use jiff::SignedDuration;
 
+use super::functions::time::shifted;
 use super::inputs::{Failure, fail};
-use super::value::{Budget, Value, all, doubles, equal, order};
+use super::value::{Budget, Evaluated, Value, equal, inexact, order};
 use crate::base::text::quote;
 
 #[derive(Clone, Copy)]
@@ -14,10 +16,12 @@ pub(super) enum Operator {
     Order(fn(Ordering) -> bool),
     In,
     Index,
+    OptionalIndex,
     Arithmetic(char),
 }
 
 impl Operator {
+    /// By the parser's name for it.
     pub(super) fn named(name: &str) -> Option<Self> {
         Some(match name {
             ops::EQUALS => Self::Equal(true),
@@ -28,6 +32,7 @@ impl Operator {
             ops::GREATER_EQUALS => Self::Order(Ordering::is_ge),
             ops::IN => Self::In,
             ops::INDEX => Self::Index,
+            ops::OPT_INDEX | ops::OPT_SELECT => Self::OptionalIndex,
             ops::ADD => Self::Arithmetic('+'),
             ops::SUBSTRACT => Self::Arithmetic('-'),
             ops::MULTIPLY => Self::Arithmetic('*'),
@@ -51,6 +56,7 @@ impl Operator {
             },
             Self::In => contains(right, left, budget).map(Value::Bool),
             Self::Index => index(left, right, budget),
+            Self::OptionalIndex => find(left, right, budget).map(Value::optional),
             Self::Arithmetic(sign) => arithmetic(sign, left, right, budget),
         }
     }
@@ -58,30 +64,44 @@ impl Operator {
 
 fn contains(container: &Value<'_>, item: &Value<'_>, budget: &mut Budget<'_>) -> Result<bool, Failure> {
     match container {
-        Value::List(list) => Ok(!all(list.iter(), |other| Ok(!equal(item, &other, budget)?))?),
+        Value::List(list) => list.contains(item, budget),
         Value::Map(map) => Ok(map.get(item, budget)?.is_some()),
         other => fail(format!("`in` does not apply to {}", other.type_name())),
     }
 }
 
-pub(super) fn index<'a>(
+/// Looks through an optional.
+pub(super) fn find<'a>(
     container: &Value<'a>,
     key: &Value<'_>,
     budget: &mut Budget<'_>,
-) -> Result<Value<'a>, Failure> {
-    let found = match (container, key) {
-        (Value::Map(map), _) => map.get(key, budget)?,
-        (Value::List(list), _) => key.as_int().and_then(|index| list.get(index.try_into().ok()?)),
-        _ => None,
-    };
-    found.map_or_else(
-        || match (key, key.as_int()) {
-            (Value::Text(key), _) => fail(format!("no key {} in {}", quote(key), container.type_name())),
-            (_, Some(index)) => fail(format!("no item {index} in {}", container.type_name())),
-            _ => fail(format!("cannot index {} by {}", container.type_name(), key.type_name())),
-        },
-        Ok,
-    )
+) -> Result<Option<Value<'a>>, Failure> {
+    match (container, key.as_int()) {
+        (Value::Map(map), _) => map.get(key, budget),
+        (Value::List(list), Some(index)) => Ok(index.try_into().ok().and_then(|index| list.get(index))),
+        (Value::Optional(None), _) => Ok(None),
+        (Value::Optional(Some(inner)), _) if !matches!(**inner, Value::Optional(_)) => {
+            find(inner, key, budget)
+        }
+        _ => missing(container, key),
+    }
+}
+
+pub(super) fn index<'a>(container: &Value<'a>, key: &Value<'_>, budget: &mut Budget<'_>) -> Evaluated<'a> {
+    match (find(container, key, budget)?, container) {
+        (found, Value::Optional(_)) => Ok(Value::optional(found)),
+        (Some(found), _) => Ok(found),
+        (None, _) => missing(container, key),
+    }
+}
+
+#[cold]
+fn missing<T>(container: &Value<'_>, key: &Value<'_>) -> Result<T, Failure> {
+    match (key, key.as_int()) {
+        (Value::Text(key), _) => fail(format!("no key {} in {}", quote(key), container.type_name())),
+        (_, Some(index)) => fail(format!("no item {index} in {}", container.type_name())),
+        _ => fail(format!("cannot index {} by {}", container.type_name(), key.type_name())),
+    }
 }
 
 fn arithmetic<'a>(
@@ -98,11 +118,14 @@ fn arithmetic<'a>(
         (Int(left), '-', Int(right)) => left.checked_sub(*right).map(Int),
         (Int(left), '*', Int(right)) => left.checked_mul(*right).map(Int),
         (Int(left), '/', Int(right)) => left.checked_div(*right).map(Int),
+        (Value::Inexact, ..) | (.., Value::Inexact) => return inexact(),
         (Time(time), '+', Duration(span)) | (Duration(span), '+', Time(time)) => {
-            time.checked_add(*span).ok().map(Time)
+            shifted(*time, SignedDuration::from_nanos(*span)).map(Time)
         }
-        (Time(time), '-', Duration(span)) => time.checked_sub(*span).ok().map(Time),
-        (Time(left), '-', Time(right)) => Some(Duration(left.duration_since(*right))),
+        (Time(time), '-', Duration(span)) => shifted(*time, -SignedDuration::from_nanos(*span)).map(Time),
+        (Time(left), '-', Time(right)) => {
+            left.duration_since(*right).as_nanos().try_into().ok().map(Duration)
+        }
         (Duration(left), '+', Duration(right)) => left.checked_add(*right).map(Duration),
         (Duration(left), '-', Duration(right)) => left.checked_sub(*right).map(Duration),
         (Text(left), '+', Text(right)) => {
@@ -114,7 +137,7 @@ fn arithmetic<'a>(
             budget.spend((left.len() + right.len()) as u64)?;
             Some(Value::list(left.iter().chain(right.iter()).collect()))
         }
-        _ => Some(Value::Double(match (sign, doubles(left, right)) {
+        _ => Some(Value::Double(match (sign, left.as_double().zip(right.as_double())) {
             ('+', Some((left, right))) => left + right,
             ('-', Some((left, right))) => left - right,
             ('*', Some((left, right))) => left * right,

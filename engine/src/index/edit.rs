@@ -118,6 +118,9 @@ impl Side {
     fn replace_details(&mut self, id: Id, details: Option<Arc<Details>>) {
         let old = std::mem::replace(&mut self.details[id], details.clone()).unwrap_or_default();
         let new = details.unwrap_or_default();
+        let [was_level_2, is_level_2] =
+            [&old, &new].map(|it| usize::from(it.when.as_ref().is_some_and(|when| when.needs().level_2)));
+        self.level_2_count = self.level_2_count + is_level_2 - was_level_2;
         match (&old.when, &new.when) {
             (_, Some(_)) => self.conditional.insert((self.name(id).into(), id)),
             (Some(_), None) => self.conditional.remove(&(self.name(id).into(), id)),

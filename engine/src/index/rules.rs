@@ -24,6 +24,11 @@ pub(crate) struct Rules {
     pub(crate) by_section: SortedSet<(Name, RuleId)>,
     pub(crate) denying: SortedSet<RuleId>,
     pub(crate) conditional_count: usize,
+    /// The numbers of conditions that read groups, and that need level 2.
+    pub(crate) group_reading_count: usize,
+    pub(crate) level_2_count: usize,
+    /// Those whose condition has a fault.
+    pub(crate) faulty: SortedSet<RuleId>,
 }
 
 impl Index<RuleId> for Rules {
@@ -102,9 +107,18 @@ impl Rules {
         if rule.denies() {
             self.denying.set(id, is_in);
         }
-        if rule.when().is_some() {
-            self.conditional_count =
-                if is_in { self.conditional_count + 1 } else { self.conditional_count - 1 };
+        if let Some(when) = rule.when() {
+            let counts = [
+                (&mut self.conditional_count, true),
+                (&mut self.group_reading_count, when.needs().groups),
+                (&mut self.level_2_count, when.needs().level_2),
+            ];
+            for (count, _) in counts.into_iter().filter(|(_, counts)| *counts) {
+                *count = if is_in { *count + 1 } else { *count - 1 };
+            }
+            if when.fault().is_some() {
+                self.faulty.set(id, is_in);
+            }
         }
         for (kind, place) in rule.places().chain(rule.via().map(|via| (Kind::Subject, via))) {
             sides[kind].list(place, id, is_in);

@@ -54,6 +54,8 @@ pub(crate) struct Side {
     pub(crate) conditional: SortedSet<(Name, Id)>,
     /// The number of entities with a membership that expires.
     pub(crate) expiring_count: usize,
+    /// The number of groups whose condition needs level 2.
+    pub(super) level_2_count: usize,
     pub(super) unsettled: Unsettled,
 }
 
@@ -290,6 +292,9 @@ impl Side {
     /// Whether it holds anything that the first release would misread.
     pub(crate) fn needs_level_2(&self) -> bool {
         let has_roles = self.kind == Kind::Action && !self.groups.is_empty();
-        has_roles || !self.object_hubs.is_empty() || self.expiring_count > 0 || !self.managed.is_empty()
+        has_roles
+            || !self.object_hubs.is_empty()
+            || self.expiring_count + self.level_2_count > 0
+            || !self.managed.is_empty()
     }
 }

@@ -10,6 +10,22 @@ pub type Attributes = serde_json::Map<String, Value>;
 /// Numbers travel as doubles. From here up, two different ids could arrive as equal.
 const FIRST_INEXACT: f64 = (1u64 << 53) as f64;
 
+pub(crate) fn is_inexact(number: &Number) -> bool {
+    as_double(number).abs() >= FIRST_INEXACT
+}
+
+/// In a check, such a number fails only the condition that uses it. Stored, it would come back changed.
+pub(crate) fn require_exact<'a>(values: impl IntoIterator<Item = &'a Value>) -> Result<(), Error> {
+    values.into_iter().try_for_each(|value| match value {
+        Value::Number(number) if is_inexact(number) => {
+            Err(Error::invalid(format!("{number} is too large to compare exactly; give it as a string")))
+        }
+        Value::Array(items) => require_exact(items),
+        Value::Object(map) => require_exact(map.values()),
+        _ => Ok(()),
+    })
+}
+
 pub(crate) fn validate(attributes: &Attributes) -> Result<(), Error> {
     let size = measure_map(attributes, 1)?;
     if size > limits::TEXT_BYTES {
@@ -24,11 +40,6 @@ fn measure(value: &Value, depth: usize) -> Result<usize, Error> {
         return Err(Error::invalid(format!("values may nest at most {} deep", limits::ATTRIBUTE_DEPTH)));
     }
     Ok(match value {
-        Value::Number(number) if as_double(number).abs() >= FIRST_INEXACT => {
-            return Err(Error::invalid(format!(
-                "{number} is too large to compare exactly; give it as a string"
-            )));
-        }
         Value::Null | Value::Bool(_) | Value::Number(_) => 1,
         Value::String(text) => text.len() + 2,
         Value::Array(items) => {

@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use crate::base::error::Within;
 use crate::condition::{Condition, Conditions};
 use crate::index::{Id, Unsound};
 use crate::{Change, Error, Key, Kind, Policy, Record, Section, Settings, Strategy};
@@ -89,11 +88,11 @@ impl Draft {
             Record::Settings(settings) => self.policy.settings.clone_from(settings),
             Record::Section(section) => self.put_section(section.clone()),
             Record::Entity(entity) => {
-                let when = self.compile(entity.when.as_deref())?;
+                let when = self.compile(entity.when.as_deref(), true);
                 return self.policy.sides[entity.kind.of_entity()?].put(entity, when);
             }
             Record::Rule(rule) => {
-                let when = self.compile(rule.when.as_deref())?;
+                let when = self.compile(rule.when.as_deref(), false);
                 return Arc::make_mut(&mut self.policy.rules).put(rule, when, &mut self.policy.sides);
             }
         }
@@ -143,8 +142,8 @@ impl Draft {
         Ok(())
     }
 
-    pub(crate) fn compile(&mut self, source: Option<&str>) -> Result<Option<Condition>, Error> {
-        source.map(|source| self.conditions.compile(source)).transpose().within("when")
+    pub(crate) fn compile(&mut self, source: Option<&str>, is_of_a_group: bool) -> Option<Condition> {
+        source.map(|source| self.conditions.compile(source, is_of_a_group))
     }
 
     fn put_section(&mut self, section: Section) {

@@ -1,11 +1,13 @@
 //! One revision of a realm, and its records.
 
 mod draft;
+mod warnings;
 
 use std::fmt;
 use std::sync::Arc;
 
 pub use self::draft::Draft;
+pub(crate) use self::warnings::{fails_closed, literal_star, literal_stars};
 use crate::collections::SortedSet;
 use crate::index::{RuleId, Rules, Sides};
 use crate::model::name;
@@ -106,10 +108,13 @@ impl Policy {
         self.rules.conditional_count > 0 || self.has_conditional_groups()
     }
 
-    /// What a reader must understand: 2 with roles, members under anything but a group, managers or
-    /// memberships that expire, and otherwise 1.
+    /// What a reader must understand: 2 with roles, members under anything but a group, managers,
+    /// memberships that expire or a condition that the first release cannot evaluate, and otherwise 1.
     pub fn feature_level(&self) -> u32 {
-        1 + u32::from(Kind::SIDES.into_iter().any(|kind| self.sides[kind].needs_level_2()))
+        1 + u32::from(
+            self.rules.level_2_count > 0
+                || Kind::SIDES.into_iter().any(|kind| self.sides[kind].needs_level_2()),
+        )
     }
 
     pub(crate) fn rule_record(&self, id: RuleId) -> Rule {

@@ -190,10 +190,17 @@ impl Policy {
         self.sides[kind].id(name).is_some_and(|id| self.sides[kind].members(id).next().is_some())
     }
 
-    /// Lists and searches rules, oldest first.
+    /// Lists and searches rules, oldest first. Take all pages from one policy: a later one leaves out
+    /// the rules that were edited since the first page.
     pub fn list_rules(&self, query: &RuleQuery) -> Result<Page<Rule>, Error> {
         let (after, size) = (page::cursor(&query.page_token)?, page::page_size(query.page_size));
         let search = query.search.to_lowercase();
+        // Or a job that edits each rule that it is given would never end.
+        let end = after
+            .as_ref()
+            .and_then(|(_, end)| end.parse().ok())
+            .unwrap_or_else(|| self.rules.next_sequence());
+        let end_text = Name::from(end.to_string());
         let names = [
             (Kind::Subject, &query.subject),
             (Kind::Resource, &query.resource),
@@ -206,15 +213,16 @@ impl Policy {
         let keyed = |id: RuleId| {
             let rule = &self.rules[id];
             let (note, value) = rule.details().map_or(("", None), |it| (&it.note, it.value.as_deref()));
-            let is_wanted = wanted
-                .iter()
-                .all(|(kind, places)| rule.list(*kind).iter().any(|place| places.contains(*place)))
+            let is_wanted = rule.sequence < end
+                && wanted
+                    .iter()
+                    .all(|(kind, places)| rule.list(*kind).iter().any(|place| places.contains(*place)))
                 && query.section.as_ref().is_none_or(|section| rule.section() == Some(section))
                 && query.value.as_deref().is_none_or(|wanted| value == Some(wanted))
                 && query.effect.is_none_or(|effect| rule.denies() == (effect == Effect::Deny))
                 && query.enabled.is_none_or(|enabled| rule.is_enabled() == enabled)
                 && mentions([&rule.id, note], &search);
-            is_wanted.then(|| ((rule.sequence.into(), Name::default()), id))
+            is_wanted.then(|| ((rule.sequence.into(), end_text.clone()), id))
         };
         let sorted: Box<dyn Iterator<Item = (Cursor, RuleId)>> = match wanted.first() {
             Some((kind, places)) => {

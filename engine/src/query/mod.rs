@@ -19,5 +19,5 @@ pub use explain::{Candidate, Explanation, Outcome};
 pub use list::{EntityQuery, RuleQuery, SectionQuery};
 pub use lookup::{Lookup, LookupPage};
 pub use name_set::NameSet;
-pub use page::Page;
+pub use page::{Page, revision_of_page_token};
 pub(crate) use regions::Step;

@@ -1,4 +1,5 @@
-//! Paging. A token is the sort key of the last item, so it stays valid while the policy changes.
+//! Paging. A token is the sort key of the last item, so it stays valid while the policy changes. An edit
+//! can change a key, so it also names the revision whose order it is in.
 
 use serde::Serialize;
 
@@ -37,11 +38,19 @@ pub(super) fn token((number, name): &Cursor) -> String {
     format!("{number}:{name}")
 }
 
+/// The revision that a listing's token came from.
+#[doc(hidden)]
+pub fn revision_of_page_token(token: &str) -> Option<u64> {
+    token.split_once(':')?.0.split_once('@')?.1.parse().ok()
+}
+
 pub(super) fn cursor(token: &str) -> Result<Option<Cursor>, Error> {
     if token.is_empty() {
         return Ok(None);
     }
-    let parsed = token.split_once(':').and_then(|(number, name)| Some((number.parse().ok()?, name.into())));
+    let parsed = token
+        .split_once(':')
+        .and_then(|(number, name)| Some((number.split('@').next()?.parse().ok()?, name.into())));
     parsed.map(Some).ok_or_else(|| {
         Error::invalid(format!("{} is not a token from an earlier page", quote(token))).within("page_token")
     })
@@ -73,7 +82,7 @@ pub(super) fn fill<T>(
     let (mut bytes, mut last) = (0, Cursor::default());
     for (key, item) in items {
         if page.items.len() == size || bytes > PAGE_BYTES {
-            page.next_page_token = token(&last);
+            page.next_page_token = format!("{}@{revision}:{}", last.0, last.1);
             break;
         }
         bytes += weight(&item);

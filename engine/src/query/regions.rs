@@ -84,8 +84,9 @@ impl Step<'_> {
         }
         // Regions are read in the new policy, where a rule's other sides may have moved away too.
         let several_sides_moved = moved.iter().any(|(kind, _)| *kind != moved[0].0);
+        let reads_groups = policies.iter().any(|policy| policy.rules.group_reading_count > 0);
         for (kind, name) in moved {
-            if several_sides_moved || strategy == Strategy::Phpgacl {
+            if several_sides_moved || reads_groups || strategy == Strategy::Phpgacl {
                 regions.insert(Region::everything().with(kind, name));
                 continue;
             }

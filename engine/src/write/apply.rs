@@ -64,7 +64,7 @@ impl Policy {
     /// The write that would turn this policy into another.
     pub fn towards(&self, other: &Self) -> Result<Written, Error> {
         let options = WriteOptions::default();
-        let mut writer = Writer::new(self, &options)?;
+        let mut writer = Writer { trusted: Some(other), ..Writer::new(self, &options)? };
         writer.apply_document(other.to_document())?;
         writer.finish()
     }
@@ -132,7 +132,7 @@ impl Writer<'_> {
     fn apply(&mut self, document: &Document, records: &mut Records<'_>) -> Result<(), Error> {
         let mut given = self.put_all(records, &HashSet::default());
         if !given.superseded.is_empty() {
-            self.draft = self.before.draft();
+            (self.draft, self.warnings) = (self.before.draft(), Vec::new());
             given = self.put_all(records, &given.superseded);
         }
         self.draft.flush();
@@ -196,6 +196,7 @@ impl Writer<'_> {
     fn put_given(&mut self, index: usize, record: &mut Record, given: &mut Given) -> Result<(), Error> {
         let is_unnamed = matches!(record, Record::Rule(rule) if rule.id.is_empty());
         shape(record)?;
+        self.vet(record)?;
         let twice = |key: Key| Err(Error::invalid(format!("{key} is given twice")));
         let policy = &self.draft.policy;
         let (kind, known) = match &*record {
@@ -252,8 +253,9 @@ impl Writer<'_> {
                 is_group: side.members(id).next().is_some() || is_via(id),
                 ..Entity::new(kind, side.name(id))
             };
-            let dangling = side.dangling();
+            let mut dangling = side.dangling();
             if self.options.create_missing || (declares_actions && kind == Kind::Action) {
+                is_whole &= dangling.extract_if(.., |id| side.name(*id).contains('*')).count() == 0;
                 let entities: Vec<Entity> = dangling.into_iter().map(declare).collect();
                 entities
                     .into_iter()

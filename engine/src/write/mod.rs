@@ -47,6 +47,8 @@ impl Policy {
         let options = WriteOptions::default();
         let mut writer = Writer::new(self, &options)?;
         undo.into_iter().try_for_each(|change| writer.change_unflushed(change))?;
+        let faulty: Vec<_> = writer.policy().faulty_conditions().collect();
+        faulty.iter().for_each(|(key, fault)| writer.warn(crate::policy::fails_closed(key, fault)));
         writer.finish()
     }
 }
@@ -54,6 +56,8 @@ impl Policy {
 /// One write under way.
 struct Writer<'a> {
     before: &'a Policy,
+    /// Another stored policy, that records are taken from.
+    trusted: Option<&'a Policy>,
     draft: Draft,
     options: &'a WriteOptions,
     /// `None` where only the resulting policy is wanted.
@@ -70,7 +74,14 @@ impl<'a> Writer<'a> {
                 return Err(Error::new(ErrorKind::PermissionDenied, message).within("options.create_missing"));
             }
         }
-        Ok(Self { before, draft: before.draft(), options, touched: Some(Vec::new()), warnings: Vec::new() })
+        Ok(Self {
+            before,
+            trusted: None,
+            draft: before.draft(),
+            options,
+            touched: Some(Vec::new()),
+            warnings: Vec::new(),
+        })
     }
 
     fn policy(&self) -> &Policy {

@@ -28,7 +28,9 @@ impl Writer<'_> {
         }
         self.refuse_blind_loss(&entity).within("entity")?;
         let name = entity.name.clone();
-        self.entity_references(&entity).and_then(|()| self.put(Record::Entity(entity))).within("entity")?;
+        self.entity_references(&entity).within("entity")?;
+        let record = Record::Entity(entity);
+        self.vet(&record).and_then(|()| self.put(record)).within("entity")?;
         match owner {
             Some(owner) if old.is_none() => self.grant_to_owner(&owner, &name).within("owner"),
             Some(owner) if self.policy().find_grant(&Grant::new(&owner, "", &name)).is_none() => {
@@ -85,6 +87,7 @@ impl Writer<'_> {
                 quote(via)
             ));
         }
+        self.vet(&Record::Rule(rule.clone())).within("rule")?;
         self.put_if_changed(rule).within("rule")
     }
 

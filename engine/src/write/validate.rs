@@ -7,6 +7,7 @@ use crate::base::error::{Faults, Within};
 use crate::base::text::{quote, suggestion};
 use crate::model::attributes;
 use crate::model::name;
+use crate::policy::{fails_closed, literal_star, literal_stars};
 use crate::{Entity, Error, Kind, Name, Policy, Record, Rule, Section, Settings, Timestamp, limits};
 
 pub(super) fn entity_shape(entity: &mut Entity) -> Result<(), Error> {
@@ -41,6 +42,7 @@ pub(super) fn entity_shape(entity: &mut Entity) -> Result<(), Error> {
     expiries_shape(entity)?;
     text_shape(&entity.label).within("label")?;
     attributes::validate(&entity.attributes).within("attributes")?;
+    attributes::require_exact(entity.attributes.values()).within("attributes")?;
     attributes::normalize(&mut entity.attributes);
     Ok(())
 }
@@ -158,6 +160,30 @@ pub(super) enum Need {
 }
 
 impl Writer<'_> {
+    /// A condition with a fault is refused, unless this record was stored with it.
+    pub(super) fn vet(&mut self, record: &Record) -> Result<(), Error> {
+        fn when(record: &Record) -> Option<&str> {
+            match record {
+                Record::Entity(Entity { when, .. }) | Record::Rule(Rule { when, .. }) => when.as_deref(),
+                _ => None,
+            }
+        }
+        if let Record::Rule(rule) = record {
+            literal_stars(rule).into_iter().for_each(|warning| self.warn(warning));
+        }
+        let condition = self.draft.compile(when(record), matches!(record, Record::Entity(_)));
+        let Some(fault) = condition.as_ref().and_then(|condition| condition.fault()) else { return Ok(()) };
+        let mut stored = [Some(self.before), self.trusted]
+            .into_iter()
+            .flatten()
+            .filter_map(|policy| policy.stored(&record.key()));
+        if !stored.any(|old| when(&old) == when(record)) {
+            return Err(fault.clone().within("when"));
+        }
+        self.warn(fails_closed(&record.key(), &fault.to_string()));
+        Ok(())
+    }
+
     pub(super) fn entity_references(&mut self, entity: &Entity) -> Result<(), Error> {
         self.require_all(Need::Parent(entity.kind), &entity.groups, false).within("groups")?;
         self.require_all(Need::Any(entity.kind), &entity.includes, false).within("includes")?;
@@ -223,6 +249,9 @@ impl Writer<'_> {
         let (Need::Any(kind) | Need::Parent(kind)) = need;
         let is_group = need == Need::Parent(kind);
         let side = &self.policy().sides[kind];
+        if let Some(reason) = literal_star(name).filter(|_| side.id(name).is_none()) {
+            return Err(Error::refused(format!("{reason}. If the {kind} really has this name, declare it")));
+        }
         match side.id(name) {
             Some(_) => Ok(()),
             None if name.is_wildcard() => Ok(()),

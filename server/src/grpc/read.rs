@@ -37,13 +37,23 @@ impl ReadService for Service {
     ) -> Reply<v1::ListEntitiesResponse> {
         let (_, request, view) = reading!(self, request);
         let query: EntityQuery = receive(request)?;
-        Ok(Response::new(view.ask(move |policy| policy.list_entities(&query)).await?.into_proto()))
+        let (token, is_by_name) = (query.page_token.clone(), !query.by_display_order);
+        let list = move |policy: &gacl_engine::Policy| policy.list_entities(&query);
+        let page = if is_by_name {
+            view.ask(list).await
+        } else {
+            self.0.list(&view, &token, list, |now, it| now.entity(it.kind, &it.name)).await
+        };
+        Ok(Response::new(page?.into_proto()))
     }
 
     async fn list_rules(&self, request: Request<v1::ListRulesRequest>) -> Reply<v1::ListRulesResponse> {
         let (_, request, view) = reading!(self, request);
         let query: RuleQuery = receive(request)?;
-        Ok(Response::new(view.ask(move |policy| policy.list_rules(&query)).await?.into_proto()))
+        let token = query.page_token.clone();
+        let page =
+            self.0.list(&view, &token, move |policy| policy.list_rules(&query), |now, it| now.rule(&it.id));
+        Ok(Response::new(page.await?.into_proto()))
     }
 
     async fn list_sections(
@@ -52,7 +62,14 @@ impl ReadService for Service {
     ) -> Reply<v1::ListSectionsResponse> {
         let (_, request, view) = reading!(self, request);
         let query: SectionQuery = receive(request)?;
-        Ok(Response::new(view.ask(move |policy| policy.list_sections(&query)).await?.into_proto()))
+        let token = query.page_token.clone();
+        let page = self.0.list(
+            &view,
+            &token,
+            move |policy| policy.list_sections(&query),
+            |now, it| now.section(it.kind, &it.name),
+        );
+        Ok(Response::new(page.await?.into_proto()))
     }
 
     async fn is_member(&self, request: Request<v1::IsMemberRequest>) -> Reply<v1::IsMemberResponse> {

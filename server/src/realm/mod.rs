@@ -40,6 +40,8 @@ pub(crate) struct Realm {
     journal: Mutex<Journal>,
     /// Shared by small writes, and held alone by one that is prepared away from the committer.
     pub(crate) turn: Arc<RwLock<()>>,
+    /// The revisions that listings are paging through, the last used first.
+    pub(crate) listed: Mutex<Vec<(Policy, std::time::Instant)>>,
     /// Whether it is closed. Receivers are woken by each publication too.
     closed: watch::Sender<bool>,
 }
@@ -63,6 +65,14 @@ impl Realm {
         journal: Journal,
         freshness: Arc<Freshness>,
     ) -> Arc<Self> {
+        for (key, fault) in state.policy.faulty_conditions().take(100) {
+            tracing::warn!(
+                realm = name,
+                record = key.to_string(),
+                fault,
+                "this condition always fails closed; rewrite it"
+            );
+        }
         Arc::new(Self {
             id,
             name,
@@ -70,6 +80,7 @@ impl Realm {
             state: ArcSwap::new(state),
             journal: Mutex::new(journal),
             turn: Arc::default(),
+            listed: Mutex::default(),
             closed: watch::Sender::new(false),
         })
     }

@@ -204,8 +204,15 @@ impl Gathered {
         if let Some(fault) = tables.values_mut().find_map(|table| table.fault.take()) {
             return Err(fault);
         }
-        if tables.values().all(|table| table.rows.is_empty()) {
-            return Err("phpGACL's tables are all empty; was the dump made without data?".to_owned());
+        // An installer's schema comes with a few sections, and perhaps a root group.
+        if ["acl", "aco", "aro", "axo"]
+            .iter()
+            .all(|name| tables.get(name).is_none_or(|table| table.rows.is_empty()))
+        {
+            return Err(
+                "phpGACL's tables are all empty of rules and objects; was the dump made without data?"
+                    .to_owned(),
+            );
         }
         Ok(Tables {
             ignores_case: ignores_case

@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use tonic::Status;
 
 use super::Call;
-use super::model::{Asked, Options, Parts, Semantic, read};
+use super::model::{Asked, Object, Options, Parts, Semantic, read};
 use crate::app::{reply_bytes, require_sendable};
 use crate::http::Refusal;
 
@@ -23,12 +23,11 @@ impl Call {
         self.app.check(&self.caller, &self.view, Check::new(&*subject, &action).on(&*resource).with(&facts))
     }
 
-    fn evaluate_all(&self, evaluations: &[Parts], semantic: Option<Semantic>) -> Result<Value, Status> {
-        for (index, own) in evaluations.iter().enumerate() {
-            if let Some(part) = (Asked { own, defaults: &self.body.parts }).lacking() {
-                return Err(Status::invalid_argument(format!("evaluations[{index}].{part} is required")));
-            }
-        }
+    fn evaluate_all(
+        &self,
+        evaluations: &[Object<Parts>],
+        semantic: Option<Semantic>,
+    ) -> Result<Value, Status> {
         let (mut replies, mut bytes, since) = (Vec::new(), 0, Instant::now());
         for own in evaluations {
             if since.elapsed() > BATCH_TIME {
@@ -70,8 +69,8 @@ pub(super) async fn one(call: Call) -> Result<Json<Value>, Refusal> {
 }
 
 pub(super) async fn many(mut call: Call) -> Result<Json<Value>, Refusal> {
-    let evaluations: Vec<Parts> = read("evaluations", call.body.evaluations.take())?;
-    let Options { evaluations_semantic } = read("options", call.body.options.take())?;
+    let evaluations: Vec<Object<Parts>> = read("evaluations", call.body.evaluations.take())?;
+    let Object(Options { evaluations_semantic }) = read("options", call.body.options.take())?;
     if evaluations.is_empty() {
         return one(call).await;
     }

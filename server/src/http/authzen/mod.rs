@@ -17,7 +17,7 @@ use http::HeaderMap;
 use serde_json::{Value, json};
 use tonic::Status;
 
-use self::model::Body;
+use self::model::{Body, Object};
 use super::{Refusal, Site, bearer, gated, host};
 use crate::Scope;
 use crate::app::{App, View};
@@ -71,7 +71,7 @@ impl FromRequest<Arc<App>> for Call {
             .map_err(|error| Status::invalid_argument(error.body_text()))?;
         let realm = realm.map(|Path(realm)| realm).unwrap_or_default();
         caller.require(Scope::Check, realm_name(&realm)?)?;
-        let Json(body) = Json::from_request(Request::from_parts(parts, body), app)
+        let Json(Object(body)) = Json::from_request(Request::from_parts(parts, body), app)
             .await
             .map_err(|error| Status::invalid_argument(error.body_text()))?;
         // Only now, so that a slow upload is not answered from an old revision.

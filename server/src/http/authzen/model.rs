@@ -2,7 +2,7 @@
 
 use gacl_engine::{Attributes, Facts, Name};
 use serde::de::DeserializeOwned;
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer};
 use serde_json::Value;
 use tonic::Status;
 
@@ -16,27 +16,47 @@ pub(super) struct Body {
     pub(super) page: Option<Value>,
 }
 
+/// A derived struct would also be read from an array of its fields.
+#[derive(Default)]
+pub(super) struct Object<T>(pub(super) T);
+
+impl<'de, T: DeserializeOwned> Deserialize<'de> for Object<T> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        T::deserialize(Value::Object(Attributes::deserialize(deserializer)?))
+            .map(Self)
+            .map_err(serde::de::Error::custom)
+    }
+}
+
+impl<T> std::ops::Deref for Object<T> {
+    type Target = T;
+
+    fn deref(&self) -> &T {
+        &self.0
+    }
+}
+
 pub(super) fn read<T: DeserializeOwned + Default>(key: &str, value: Option<Value>) -> Result<T, Status> {
     let read = value.map_or_else(|| Ok(T::default()), serde_json::from_value);
     read.map_err(|error| Status::invalid_argument(format!("{key}: {error}")))
 }
 
-#[derive(Default, Deserialize, Serialize)]
+#[derive(Default, Deserialize)]
 pub(super) struct Parts {
-    subject: Option<Party>,
-    action: Option<Action>,
-    resource: Option<Party>,
+    subject: Option<Object<Party>>,
+    action: Option<Object<Action>>,
+    resource: Option<Object<Party>>,
     context: Option<Attributes>,
 }
 
-#[derive(Deserialize, Serialize)]
+#[derive(Deserialize)]
 pub(super) struct Party {
     r#type: Option<String>,
     id: Option<String>,
     properties: Option<Attributes>,
 }
 
-#[derive(Deserialize, Serialize)]
+#[derive(Deserialize)]
 struct Action {
     name: Option<String>,
     properties: Option<Attributes>,
@@ -75,31 +95,27 @@ impl<'a> Asked<'a> {
     fn party(&self, side: &str) -> Option<&'a Party> {
         [self.own, self.defaults]
             .into_iter()
-            .find_map(|parts| if side == "subject" { &parts.subject } else { &parts.resource }.as_ref())
+            .find_map(|parts| if side == "subject" { &parts.subject } else { &parts.resource }.as_deref())
     }
 
     fn action_part(&self) -> Option<&'a Action> {
-        self.own.action.as_ref().or(self.defaults.action.as_ref())
+        self.own.action.as_deref().or(self.defaults.action.as_deref())
     }
 
-    /// The first of the subject, action and resource that neither the evaluation nor the request has.
-    pub(super) fn lacking(&self) -> Option<&'static str> {
-        let action = self.action_part().is_none().then_some("action");
-        ["subject", "resource"].into_iter().find(|side| self.party(side).is_none()).or(action)
+    pub(super) fn r#type(&self, side: &str) -> Result<&'a str, Status> {
+        let r#type = self.party(side).ok_or_else(|| missing(side))?.r#type.as_deref();
+        r#type.filter(|it| !it.is_empty()).ok_or_else(|| missing(&format!("{side}.type")))
     }
 
-    /// A colon in a type would move part of it into the id, and so into another section.
-    pub(super) fn section(&self, side: &str) -> Result<&'a str, Status> {
-        let section = self
-            .party(side)
-            .ok_or_else(|| missing(side))?
-            .r#type
-            .as_deref()
-            .ok_or_else(|| missing(&format!("{side}.type")))?;
-        if section.is_empty() || section.contains(':') {
-            return Err(Status::invalid_argument(format!("{side}.type cannot be empty or hold a colon")));
+    /// A colon becomes `%3A`. So that no two types share a section, a `%` that starts `%3A`, `%253A` and so
+    /// on becomes `%25`; any other stays, as in the first release.
+    pub(super) fn section(&self, side: &str) -> Result<String, Status> {
+        let mut parts = self.r#type(side)?.split('%');
+        let mut section = parts.next().unwrap_or_default().to_owned();
+        for part in parts {
+            section.extend([if part.trim_start_matches("25").starts_with("3A") { "%25" } else { "%" }, part]);
         }
-        Ok(section)
+        Ok(section.replace(':', "%3A"))
     }
 
     pub(super) fn name(&self, side: &str) -> Result<Name, Status> {
@@ -127,6 +143,7 @@ impl<'a> Asked<'a> {
         let mut facts = Facts::default();
         facts.context =
             self.own.context.as_ref().or(self.defaults.context.as_ref()).cloned().unwrap_or_default();
+        facts.context.remove("action_properties");
         [facts.subject_attributes, facts.resource_attributes] = ["subject", "resource"]
             .map(|side| self.party(side).and_then(|party| party.properties.clone()).unwrap_or_default());
         facts.subject_groups = passed_groups("subject", &mut facts.subject_attributes)?;

@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 use tonic::Status;
 
 use super::Call;
-use super::model::{Asked, Page, read};
+use super::model::{Asked, Object, Page, read};
 use crate::http::{Refusal, fingerprint};
 
 pub(super) async fn search(Call { view, body, .. }: Call, kind: Kind) -> Result<Json<Value>, Refusal> {
@@ -28,7 +28,7 @@ pub(super) async fn search(Call { view, body, .. }: Call, kind: Kind) -> Result<
     // A token is tied to its search, since going on with another one would skip results.
     let search_id =
         fingerprint(&(kind, &lookup.subject, &lookup.action, &lookup.resource, &lookup.section, &facts));
-    let Page { token, limit } = read("page", body.page)?;
+    let Object(Page { token, limit }) = read("page", body.page)?;
     if let Some(token) = token.filter(|token| !token.is_empty()) {
         if limit == Some(0) {
             return Err(Status::invalid_argument("with page.limit 0, a token would never advance").into());
@@ -47,12 +47,9 @@ pub(super) async fn search(Call { view, body, .. }: Call, kind: Kind) -> Result<
         next = Some(start);
     }
 
+    let r#type = asked.r#type(&kind.to_string()).ok();
     let result = |name: &Name| {
-        if kind == Kind::Action {
-            json!({"name": name})
-        } else {
-            json!({"type": name.section(), "id": name.value()})
-        }
+        if kind == Kind::Action { json!({"name": name}) } else { json!({"type": r#type, "id": name.value()}) }
     };
     let page = json!({"next_token": next.map(|cursor| search_id + &cursor).unwrap_or_default(), "count": found.names.len()});
     let mut reply = json!({"page": page, "results": found.names.iter().map(result).collect::<Vec<_>>()});

@@ -71,6 +71,16 @@ impl Frame {
             .collect()
     }
 
+    /// The first few, each with its page.
+    pub(super) fn faulty_conditions(&self) -> Vec<(Key, String, String)> {
+        let url = |key: &Key| match key {
+            Key::Entity(kind, name) => self.entity_url(kind, name),
+            Key::Rule(id) => self.rule_url(id),
+            _ => self.url("rules"),
+        };
+        self.view.faulty_conditions().take(5).map(|(key, fault)| (key.clone(), url(&key), fault)).collect()
+    }
+
     /// Changes with every revision, and when the realm is replaced.
     pub(super) fn position(&self) -> String {
         format!("{}.{:x}", self.view.revision(), self.view.state.tag)
