@@ -108,6 +108,8 @@ pair!(
     |fields| receive_map(fields.unwrap_or_default())?
 );
 
+pair!(Value, prost_types::Value, |value| send_value(value), |value| receive_value(value)?);
+
 fn send_map(map: Attributes) -> Struct {
     Struct { fields: map.into_iter().map(|(key, value)| (key, send_value(value))).collect() }
 }

@@ -4,6 +4,7 @@
 mod convert;
 pub mod lazy;
 mod messages;
+mod rows;
 mod status;
 
 pub use convert::{FromProto, IntoProto};

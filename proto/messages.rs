@@ -29,6 +29,8 @@ macro_rules! enumeration {
 }
 
 enumeration!(Kind { Subject, Action, Resource, Rule }, None);
+enumeration!(Dialect { Sqlite, Postgres, Mysql }, None);
+enumeration!(Operator { IsSet, In, Less, AtMost, Greater, AtLeast, StartsWith, EndsWith, Contains }, None);
 enumeration!(Effect { Deny, Allow }, None);
 enumeration!(Strategy { Nearest, DenyOverrides, Zend, Phpgacl }, Some(Strategy::Nearest));
 enumeration!(GrantRestriction { General, Specific }, Some(GrantRestriction::General));

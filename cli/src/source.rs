@@ -6,7 +6,7 @@ use anyhow::anyhow;
 use gacl_client::{Client, Error, Replica};
 use gacl_engine::{
     Check, Decision, Entity, EntityQuery, Explanation, Key, Kind, Lookup, LookupPage, Name, Page, Policy,
-    PolicyFile, Record, Rule, RuleQuery, Section, SectionQuery,
+    PolicyFile, Record, RowFilter, Rule, RuleQuery, Section, SectionQuery, Table,
 };
 
 use crate::options::{self, Global};
@@ -60,6 +60,7 @@ impl Source {
         explain(check: Check<'_>) -> Explanation;
         lookup(lookup: &Lookup) -> LookupPage;
         filter(lookup: &Lookup, names: &[Name]) -> Vec<Name>;
+        row_filter(check: Check<'_>, table: &Table) -> RowFilter;
         list_entities(query: &EntityQuery) -> Page<Entity>;
         list_rules(query: &RuleQuery) -> Page<Rule>;
         list_sections(query: &SectionQuery) -> Page<Section>;

@@ -2,7 +2,8 @@
 
 use gacl_engine::{
     Change, Check, Conflicts, Decision, Diff, Entity, EntityQuery, Explanation, Facts, Key, Kind, Lookup,
-    LookupPage, Name, Page, Policy, Record, Revision, Rule, RuleQuery, Section, SectionQuery,
+    LookupPage, Name, Page, Policy, Record, Revision, RowFilter, Rule, RuleQuery, Section, SectionQuery,
+    Table,
 };
 use gacl_proto::v1::check_service_client::CheckServiceClient;
 use gacl_proto::v1::read_service_client::ReadServiceClient;
@@ -112,6 +113,34 @@ impl Client {
         let reply = read!(self, CheckServiceClient.filter, FilterRequest, request);
         require_heeded(lookup.facts.as_ref().map_or(1, Facts::feature_level), reply.feature_level)?;
         receive(reply.names)
+    }
+
+    /// The rows of a table for which a check without a resource would be allowed. [`Table::to_sql`] writes it.
+    pub async fn row_filter<'a>(
+        &self,
+        check: impl Into<Check<'a>>,
+        table: &Table,
+    ) -> Result<RowFilter, Error> {
+        let v1::Check { subject, action, resource, facts } = sendable(check.into())?;
+        if resource.is_some() {
+            return Err(gacl_engine::Error::new(
+                gacl_engine::ErrorKind::InvalidArgument,
+                "the resource comes from each row, so leave it out",
+            )
+            .into());
+        }
+        let request = v1::FilterRowsRequest {
+            subject,
+            action,
+            facts,
+            table: table.clone().into_proto(),
+            ..Default::default()
+        };
+        receive(
+            read!(self, CheckServiceClient.filter_rows, FilterRowsRequest, request)
+                .filter
+                .unwrap_or_default(),
+        )
     }
 
     /// Decides a check, and says why.

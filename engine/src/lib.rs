@@ -31,7 +31,9 @@ mod index;
 mod model;
 mod policy;
 mod query;
+mod rows;
 mod scene;
+mod sql;
 mod strategy;
 mod write;
 
@@ -51,12 +53,15 @@ pub use model::mutation::{
 };
 pub use model::name::Name;
 pub use model::record::{Change, Key, Record};
+pub use model::row_filter::{Comparison, Operator, RowFilter};
 pub use model::rule::{Effect, Rule};
 pub use model::section::Section;
 pub use model::settings::{GrantRestriction, Settings, SettingsUpdate, Strategy};
+pub use model::table::{Column, Dialect, Table};
 pub use policy::{Draft, Policy};
 pub use query::{
     AccessChange, Candidate, Conflict, Conflicts, Diff, Effort, EntityQuery, Explanation, Lookup, LookupPage,
     NameSet, Outcome, Page, RecordChange, Remedy, RuleQuery, SectionQuery, revision_of_page_token,
 };
+pub use sql::Sql;
 pub use write::{Document, WriteOptions, WriteResult, Written};

@@ -1,5 +1,6 @@
 //! Starting and stopping.
 
+use std::pin::Pin;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -46,7 +47,14 @@ impl Server {
     /// Opens the store, loads every realm, and listens. A follower returns before it has synced,
     /// and is unhealthy until then. This needs tokio's multi-threaded runtime.
     pub async fn start(config: Config) -> Result<Self, StartError> {
-        Self::try_start(config).await.map_err(StartError)
+        Self::starting(config).await.map_err(StartError)
+    }
+
+    /// A future is compiled where it is boxed or polled. Without this, the whole server would be compiled
+    /// in the caller's crate, at that crate's level of optimization.
+    #[inline(never)]
+    fn starting(config: Config) -> Pin<Box<dyn Future<Output = Result<Self, String>> + Send>> {
+        Box::pin(Self::try_start(config))
     }
 
     async fn try_start(config: Config) -> Result<Self, String> {

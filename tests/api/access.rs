@@ -25,7 +25,7 @@ enum Needs {
 
 fn needs(rpc: &str) -> Needs {
     match rpc {
-        "Check" | "BatchCheck" | "Lookup" | "Filter" => Needs::Check,
+        "Check" | "BatchCheck" | "Lookup" | "Filter" | "FilterRows" => Needs::Check,
         "Get" | "ListEntities" | "ListRules" | "ListSections" | "IsMember" | "Export" | "Explain"
         | "ListConflicts" | "DiffRevisions" | "ListRevisions" | "GetRealm" | "Watch" => Needs::Read,
         "ListRealms" => Needs::ReadAnywhere,

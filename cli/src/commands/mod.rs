@@ -20,6 +20,7 @@ mod rule;
 mod section;
 mod serve;
 mod settings;
+mod sql;
 mod test;
 mod token;
 mod tree;
@@ -48,6 +49,8 @@ pub enum Command {
     What(lookup::What),
     /// List the actions that a subject may do
     Can(lookup::Can),
+    /// Print a SQL condition for the rows of a table on which a subject may do an action
+    Sql(sql::Sql),
     /// Merge a policy file into the realm, as one write
     Apply(apply::Apply),
     /// Print the realm as a policy file
@@ -128,6 +131,7 @@ impl Command {
             Self::Who(command) => command.run(global).await,
             Self::What(command) => command.run(global).await,
             Self::Can(command) => command.run(global).await,
+            Self::Sql(command) => command.run(global).await,
             Self::Apply(command) => command.run(global).await,
             Self::Export(command) => command.run(global).await,
             Self::Test(command) => command.run(global),

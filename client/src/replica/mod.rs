@@ -8,10 +8,11 @@ mod follow;
 mod shared;
 mod updates;
 
+use std::pin::Pin;
 use std::sync::Arc;
 use std::time::Duration;
 
-use gacl_engine::{Check, Decision, Policy};
+use gacl_engine::{Check, Decision, Dialect, Policy, Sql, Table};
 use tokio::task::JoinSet;
 
 use self::shared::Shared;
@@ -34,7 +35,16 @@ impl Replica {
     /// If no server answers within the [`connect_timeout`](Config::connect_timeout), it fails. With
     /// a [`cache_file`](Config::cache_file) that is recent enough, it starts from that instead.
     pub async fn connect(config: impl Into<Config>) -> Result<Self, Error> {
-        let config = config.into();
+        Self::connecting(config.into()).await
+    }
+
+    /// Boxed, so that the replica's tasks are compiled here and not in each caller's crate.
+    #[inline(never)]
+    fn connecting(config: Config) -> Pin<Box<dyn Future<Output = Result<Self, Error>> + Send>> {
+        Box::pin(Self::start(config))
+    }
+
+    async fn start(config: Config) -> Result<Self, Error> {
         let shared = Arc::new(Shared::new(config.max_staleness));
         let mut tasks = JoinSet::new();
         if let Some(path) = &config.cache_file {
@@ -74,6 +84,25 @@ impl Replica {
     pub fn batch_check(&self, checks: &[Check<'_>]) -> Result<Vec<Decision>, Error> {
         self.shared.require_usable()?;
         Ok(self.shared.current.load().policy.batch_check(checks)?)
+    }
+
+    /// What to put after WHERE, to select the rows for which a check without a resource would be allowed.
+    ///
+    /// ```
+    /// use gacl_client::engine::{Dialect, Table};
+    ///
+    /// let replica = gacl_client::Replica::from_policy("{resources: [doc:7], rules: [{allow: read, subjects: '*', resources: doc:7}]}".parse()?);
+    /// let filter = replica.sql(("user:ana", "read"), &Table::new("doc", "id:integer".parse()?), Dialect::Sqlite)?;
+    /// assert_eq!((&*filter.sql, filter.params), ("(`id` = ?)", vec![7.into()]));
+    /// # Ok::<(), gacl_client::Error>(())
+    /// ```
+    pub fn sql<'a>(
+        &self,
+        check: impl Into<Check<'a>>,
+        table: &Table,
+        dialect: Dialect,
+    ) -> Result<Sql, Error> {
+        Ok(table.to_sql(&self.policy()?.row_filter(check, table)?, dialect)?)
     }
 
     /// The current policy, for lookups, explanations and lists. It does not follow later changes.

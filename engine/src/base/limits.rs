@@ -28,3 +28,9 @@ pub const BATCH_CHECKS: usize = 10_000;
 pub const PAGE_ITEMS: usize = 10_000;
 /// Records changed by one write.
 pub const WRITE_CHANGES: usize = 5_000_000;
+/// Ids and other values in a row filter.
+pub const FILTER_VALUES: usize = 500_000;
+/// Lists and comparisons in a row filter.
+pub const FILTER_TESTS: usize = 10_000;
+/// Levels of and, or and not in a row filter.
+pub const FILTER_DEPTH: usize = 30;

@@ -66,7 +66,9 @@ impl<'a> Guards<'a> {
         scene.matches = matches;
     }
 
-    pub(crate) fn bar(&mut self, id: RuleId, subject_place: u32, scene: &Scene) -> Option<Barred> {
+    /// By anything but its condition.
+    #[inline]
+    pub(crate) fn bar_at_once(&self, id: RuleId, subject_place: u32, scene: &Scene) -> Option<Barred> {
         let rule = &self.policy.rules[id];
         if !rule.is_enabled() {
             return Some(Barred::Disabled);
@@ -77,9 +79,14 @@ impl<'a> Guards<'a> {
                 return Some(Barred::NotInViaGroup);
             }
         }
-        if rule.expires().is_some_and(|expires| self.question.now() >= expires) {
-            return Some(Barred::Expired);
+        rule.expires().is_some_and(|expires| self.question.now() >= expires).then_some(Barred::Expired)
+    }
+
+    pub(crate) fn bar(&mut self, id: RuleId, subject_place: u32, scene: &Scene) -> Option<Barred> {
+        if let Some(barred) = self.bar_at_once(id, subject_place, scene) {
+            return Some(barred);
         }
+        let rule = &self.policy.rules[id];
         match self.evaluate(rule.when()?, "rule", &rule.id, scene) {
             Ok(holds) => (!holds).then_some(Barred::ConditionFalse),
             // A stand-in asks whether any name could be let in.
@@ -138,7 +145,7 @@ impl<'a> Guards<'a> {
     }
 
     /// All that a name is in for this check, sorted, and the steps that finding them took.
-    fn groups(&self, kind: Kind, scene: &Scene) -> (Vec<&'a str>, u64) {
+    pub(crate) fn groups(&self, kind: Kind, scene: &Scene) -> (Vec<&'a str>, u64) {
         let side = &self.policy.sides[kind];
         let parents = scene.standing(kind).parents(side, self.question.party(kind));
         let above = parents.flat_map(|parent| {
@@ -152,7 +159,7 @@ impl<'a> Guards<'a> {
         (names, steps)
     }
 
-    fn operand<'g>(
+    pub(crate) fn operand<'g>(
         &self,
         kind: Kind,
         overlay: Option<&'a crate::Attributes>,

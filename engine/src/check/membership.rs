@@ -8,7 +8,7 @@ use crate::strategy::Verdict;
 use crate::{Kind, Policy, Strategy};
 
 /// Each failed condition doubles the work, so with more than this the check is denied.
-const MOST_DOUBTS: usize = 4;
+pub(crate) const MOST_DOUBTS: usize = 4;
 
 /// Where a group's condition fails, the check is allowed only if it would be both as a member and
 /// as none. Neither guess is safe by itself, since a group can carry both allows and denies.
@@ -52,7 +52,11 @@ pub(super) fn decide(
 }
 
 /// The conditional groups through which some rule could match, subjects' first and by name.
-fn groups_that_matter(policy: &Policy, question: &Question<'_>, scene: &mut Scene) -> Vec<(Kind, Id)> {
+pub(crate) fn groups_that_matter(
+    policy: &Policy,
+    question: &Question<'_>,
+    scene: &mut Scene,
+) -> Vec<(Kind, Id)> {
     let mut open = Vec::new();
     for kind in [Kind::Subject, Kind::Resource] {
         let party = question.party(kind);
@@ -90,7 +94,7 @@ fn groups_that_matter(policy: &Policy, question: &Question<'_>, scene: &mut Scen
     open
 }
 
-fn join(scene: &mut Scene, groups: impl IntoIterator<Item = (Kind, Id)>) {
+pub(crate) fn join(scene: &mut Scene, groups: impl IntoIterator<Item = (Kind, Id)>) {
     scene.subject.joined.clear();
     scene.resource.joined.clear();
     groups.into_iter().for_each(|(kind, group)| scene.standing_mut(kind).joined.push(group));

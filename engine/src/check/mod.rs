@@ -8,6 +8,7 @@ mod membership;
 use std::cell::Cell;
 
 pub(crate) use guards::{Barred, Guards};
+pub(crate) use membership::{MOST_DOUBTS, groups_that_matter, join};
 
 use crate::scene::{Question, Scene};
 use crate::strategy::{self, Verdict};

@@ -15,10 +15,11 @@ pub(super) fn holds<'a>(
     Evaluator { inputs, locals: Vec::new(), budget: Budget(steps_left) }.test(root)
 }
 
-struct Evaluator<'a> {
-    inputs: &'a Inputs<'a>,
-    locals: Vec<Value<'a>>,
-    budget: Budget<'a>,
+pub(super) struct Evaluator<'a> {
+    pub(super) inputs: &'a Inputs<'a>,
+    /// `None` for one that depends on a stand-in.
+    pub(super) locals: Vec<Option<Value<'a>>>,
+    pub(super) budget: Budget<'a>,
 }
 
 impl<'a> Evaluator<'a> {
@@ -26,7 +27,7 @@ impl<'a> Evaluator<'a> {
         self.value(expr)?.into_bool()
     }
 
-    fn value(&mut self, expr: &'a Expr) -> Evaluated<'a> {
+    pub(super) fn value(&mut self, expr: &'a Expr) -> Evaluated<'a> {
         self.budget.spend(1)?;
         match expr {
             Expr::Null => Ok(Value::Null),
@@ -35,7 +36,7 @@ impl<'a> Evaluator<'a> {
             Expr::Double(value) => Ok(Value::Double(*value)),
             Expr::Text(text) => Ok(Value::borrowed(text)),
             Expr::Variable(variable) => self.variable(*variable),
-            Expr::Local(level) => Ok(self.locals.get(*level).cloned().unwrap_or(Value::Null)),
+            Expr::Local(level) => self.locals.get(*level).cloned().flatten().ok_or(Failure::StandIn),
             Expr::List(items) => items
                 .iter()
                 .filter_map(|item| self.item(item).transpose())
@@ -185,7 +186,7 @@ impl<'a> Evaluator<'a> {
     }
 
     fn given(&mut self, local: Value<'a>, expr: &'a Expr) -> Evaluated<'a> {
-        self.locals.push(local);
+        self.locals.push(Some(local));
         let value = self.value(expr);
         self.locals.pop();
         value

@@ -15,7 +15,10 @@ pub(super) struct Program {
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Needs {
     pub(crate) clock: bool,
+    pub(crate) resource: bool,
     pub(crate) groups: bool,
+    /// Groups that may be the resource's.
+    pub(crate) resource_groups: bool,
     pub(crate) level_2: bool,
 }
 

@@ -10,6 +10,7 @@ mod functions;
 mod inputs;
 mod operators;
 mod pattern;
+mod residual;
 mod source;
 #[cfg(test)]
 mod tests;
@@ -22,6 +23,7 @@ use foldhash::HashMap;
 
 use self::expr::{Needs, Program};
 pub(crate) use self::inputs::{Failure, Inputs, Named, Operand};
+pub(crate) use self::residual::{Row, Truth};
 use crate::Error;
 
 /// A compiled condition.
@@ -40,6 +42,12 @@ impl Condition {
     /// Why a write of it is refused.
     pub(crate) fn fault(&self) -> Option<&Error> {
         self.0.root.as_ref().err()
+    }
+
+    /// The rows for which it is true, and false. The resource of `inputs` is a stand-in. The error names a
+    /// part that no filter can say.
+    pub(crate) fn over_rows(&self, inputs: &Inputs<'_>, row: &Row<'_>) -> Result<Truth, String> {
+        self.0.root.as_ref().map_or(Ok(Truth::FAILURE), |root| residual::truth(root, inputs, row))
     }
 
     pub(crate) fn holds(&self, inputs: &Inputs<'_>, steps_left: &mut u64) -> Result<bool, Failure> {

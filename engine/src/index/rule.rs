@@ -180,7 +180,7 @@ impl StoredRule {
         self.denies() && self.list(Kind::Action).iter().any(|action| *action != EVERYTHING)
     }
 
-    pub(super) fn action_places(&self) -> impl Iterator<Item = Id> + '_ {
+    pub(crate) fn action_places(&self) -> impl Iterator<Item = Id> + '_ {
         self.list(Kind::Action).iter().copied().chain(self.denies_some().then_some(SOME_DENY))
     }
 

@@ -8,7 +8,7 @@ use crate::{Error, limits};
 pub type Attributes = serde_json::Map<String, Value>;
 
 /// Numbers travel as doubles. From here up, two different ids could arrive as equal.
-const FIRST_INEXACT: f64 = (1u64 << 53) as f64;
+pub(crate) const FIRST_INEXACT: f64 = (1u64 << 53) as f64;
 
 pub(crate) fn is_inexact(number: &Number) -> bool {
     as_double(number).abs() >= FIRST_INEXACT

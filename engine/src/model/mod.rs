@@ -26,3 +26,5 @@ fn list_weight(list: &[Name]) -> usize {
 fn is_default<T: Default + PartialEq>(value: &T) -> bool {
     *value == T::default()
 }
+pub(crate) mod row_filter;
+pub(crate) mod table;

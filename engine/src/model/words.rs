@@ -4,7 +4,7 @@ use std::fmt;
 use std::str::FromStr;
 
 use crate::base::text::{quote, suggestion};
-use crate::{Effect, Error, GrantRestriction, Kind, Strategy};
+use crate::{Dialect, Effect, Error, GrantRestriction, Kind, Strategy};
 
 macro_rules! spelled {
     ($type:ident { $($variant:ident => $word:literal),* }) => {
@@ -29,6 +29,7 @@ macro_rules! spelled {
 
 spelled!(Strategy { Nearest => "nearest", DenyOverrides => "deny-overrides", Zend => "zend", Phpgacl => "phpgacl" });
 spelled!(GrantRestriction { General => "general", Specific => "specific" });
+spelled!(Dialect { Sqlite => "sqlite", Postgres => "postgres", Mysql => "mysql" });
 spelled!(Effect { Deny => "deny", Allow => "allow" });
 spelled!(Kind { Subject => "subject", Action => "action", Resource => "resource", Rule => "rule" });
 

@@ -13,8 +13,14 @@ pub(super) struct Reach<'a> {
 }
 
 impl Policy {
-    /// The scene is reset to the question, whose open name is a stand-in.
-    pub(super) fn reach(&self, open: Kind, question: &Question<'_>, scene: &mut Scene) -> Reach<'_> {
+    /// The rules that may list both other names of a question whose open name is a stand-in. Some may come
+    /// twice. The scene is reset to the question.
+    pub(crate) fn rules_that_fit(
+        &self,
+        open: Kind,
+        question: &Question<'_>,
+        scene: &mut Scene,
+    ) -> Vec<RuleId> {
         for kind in Kind::SIDES {
             let (side, standing) = (&self.sides[kind], scene.standing_mut(kind));
             standing.joined.extend(side.conditional.iter().map(|(_, group)| *group));
@@ -24,14 +30,27 @@ impl Policy {
         let [first, second] = [fixed[0], fixed[1]].map(|kind| {
             scene.places(kind).ids().iter().flat_map(move |place| self.sides[kind].listed.values_of(*place))
         });
-        let rules: Vec<RuleId> = shorter(first, second).inspect(|id| prefetch(&self.rules[*id])).collect();
+        let mut rules: Vec<RuleId> =
+            shorter(first, second).inspect(|id| prefetch(&self.rules[*id])).collect();
+        rules.retain(|id| {
+            let rule = &self.rules[*id];
+            fixed.iter().all(|kind| match kind {
+                Kind::Action => rule.action_places().any(|place| scene.action.places.contains(place)),
+                _ => rule.list(*kind).iter().any(|place| scene.places(*kind).contains(*place)),
+            }) && rule.list(open) != [NO_RESOURCE]
+        });
+        rules
+    }
+
+    pub(super) fn reach(&self, open: Kind, question: &Question<'_>, scene: &mut Scene) -> Reach<'_> {
         let mut places = Places::default();
-        for rule in rules.into_iter().map(|id| &self.rules[id]).filter(|rule| !rule.denies()) {
-            let fits =
-                |kind: &Kind| rule.list(*kind).iter().any(|place| scene.places(*kind).contains(*place));
-            if fixed.iter().all(fits) && rule.list(open) != [NO_RESOURCE] {
-                places.add_all(rule.list(open));
-            }
+        for rule in self
+            .rules_that_fit(open, question, scene)
+            .into_iter()
+            .map(|id| &self.rules[id])
+            .filter(|rule| !rule.denies())
+        {
+            places.add_all(rule.list(open));
         }
         // Any name at all is in the passed groups, and may be in the conditional ones.
         if scene.places(open).ids().iter().any(|place| places.contains(*place)) {

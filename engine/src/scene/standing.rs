@@ -33,6 +33,14 @@ impl Standing {
         if self.is_adjusted { self.adjust(side, question, strategy) } else { Ok(()) }
     }
 
+    /// After a reset: as if this parent had been passed, and whether or not it could be.
+    pub(crate) fn assume_parent(&mut self, side: &Side, party: &Party<'_>, parent: Id) {
+        self.parents.clear();
+        self.parents.add_all(party.node.map_or(&[][..], |node| side.parents(node)));
+        self.parents.add(parent);
+        self.is_adjusted = true;
+    }
+
     #[inline(never)]
     fn adjust(&mut self, side: &Side, question: &Question<'_>, strategy: Strategy) -> Result<(), Error> {
         let (kind, party) = (side.kind, question.party(side.kind));

@@ -33,3 +33,11 @@ pub(crate) fn pick(policy: &Policy, question: &Question<'_>, scene: &mut Scene) 
         Strategy::Phpgacl => phpgacl::pick(policy, question, scene),
     }
 }
+
+/// After `pick`: whether a rule is one of those that the verdict rests on. Without any other, it would be the same.
+pub(crate) fn is_decisive(policy: &Policy, scene: &Scene, verdict: Verdict, rule: RuleId) -> bool {
+    match policy.settings.strategy {
+        Strategy::DenyOverrides | Strategy::Phpgacl => rule == verdict.rule,
+        Strategy::Nearest | Strategy::Zend => scene.matches.iter().any(|found| found.rule == rule),
+    }
+}

@@ -15,7 +15,8 @@ pub(super) fn pick(policy: &Policy, question: &Question<'_>, scene: &mut Scene) 
     keep_first(&mut scene.matches, &scene.subject.places, &mut scene.spare, |found| found.subject);
     let (actions, action) = (&policy.sides[Kind::Action], |found: &Match| (found.action, None));
     let kept = keep_lowest(actions, question, &mut scene.matches, &mut scene.spare, action);
-    scene.matches[..kept].iter().max_by_key(|found| found.sequence).map(Verdict::from)
+    scene.matches.truncate(kept);
+    scene.matches.iter().max_by_key(|found| found.sequence).map(Verdict::from)
 }
 
 #[inline(always)]

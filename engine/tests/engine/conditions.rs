@@ -72,7 +72,8 @@ fn a_context_past_a_limit_is_refused() {
             expected,
         );
     }
-    let stored = gacl_engine::Entity::subject("a").attribute("id", serde_json::json!([u64::MAX]));
+    let mut stored = gacl_engine::Entity::subject("a");
+    stored.attributes.insert("id".into(), serde_json::json!([u64::MAX]));
     assert_says(&try_write(&policy, stored).unwrap_err(), "give it as a string");
     assert_says(
         &try_write(&policy, Rule::allow("r", ["*"], ["*"]).when("nobody")).unwrap_err(),

@@ -1,6 +1,6 @@
 //! `CheckService`.
 
-use gacl_engine::{Check, Error, ErrorKind, Facts, Lookup, Name, limits};
+use gacl_engine::{Check, Dialect, Error, ErrorKind, Facts, Lookup, Name, Table, limits};
 use gacl_proto::v1::check_service_server::CheckService;
 use gacl_proto::{FEATURE_LEVEL, FromProto, IntoProto, to_status, v1};
 use tonic::{Request, Response, Status};
@@ -57,6 +57,34 @@ impl CheckService for Service {
         let view = self.0.view(&caller, Scope::Check, &request.realm, request.at_least).await?;
         let lookup: Lookup = receive(request)?;
         Ok(Response::new(view.ask(move |policy| policy.lookup(&lookup)).await?.into_proto()))
+    }
+
+    async fn filter_rows(&self, request: Request<v1::FilterRowsRequest>) -> Reply<v1::FilterRowsResponse> {
+        let (caller, request) = open(request)?;
+        let view = self.0.view(&caller, Scope::Check, &request.realm, request.at_least).await?;
+        let (facts, table): (Option<Facts>, Table) =
+            (receive_field("facts", request.facts)?, receive_field("table", request.table)?);
+        let dialect: Option<Dialect> = receive_field("dialect", request.dialect)?;
+        let reply = view.ask(move |policy| {
+            let filter = policy.row_filter(
+                Check::new(request.subject.as_deref(), &request.action).with(facts.as_ref()),
+                &table,
+            )?;
+            let sql = dialect.map(|dialect| table.to_sql(&filter, dialect)).transpose()?.unwrap_or_default();
+            Ok(v1::FilterRowsResponse {
+                filter: Some(filter.into_proto()),
+                sql: sql.sql,
+                params: sql.params.into_proto(),
+                revision: policy.revision(),
+            })
+        });
+        let reply = reply.await?;
+        if prost::Message::encoded_len(&reply) > gacl_proto::REPLY_BYTES {
+            return Err(Status::failed_precondition(
+                "the filter would take more than 64 MiB; keep each row's parent in its table",
+            ));
+        }
+        Ok(Response::new(reply))
     }
 
     async fn filter(&self, request: Request<v1::FilterRequest>) -> Reply<v1::FilterResponse> {

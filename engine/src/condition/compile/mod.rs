@@ -106,6 +106,7 @@ impl<'a> Compiler<'a> {
         let Some((_, variable, shape)) = VARIABLES.iter().find(|(known, ..)| *known == name) else {
             return Err(self.unknown(place, "variable", name, VARIABLES.map(|(known, ..)| known)));
         };
+        self.needs.resource |= *variable == Variable::Resource;
         self.needs.clock |= *variable == Variable::Now;
         Ok(typed(Expr::Variable(*variable), *shape))
     }
@@ -113,7 +114,11 @@ impl<'a> Compiler<'a> {
     fn select(&mut self, select: &'a ast::SelectExpr) -> Lowered {
         let Typed(operand, of) = self.lower(&select.operand)?;
         let (place, field) = (self.source.pass(&select.field), select.field.clone());
+        let before = self.needs.resource_groups;
         let found = self.member(place, &of, &typed(Expr::Text(field.clone()), Shape::Text))?;
+        if matches!(operand, Expr::Variable(Variable::Subject)) {
+            self.needs.resource_groups = before;
+        }
         Ok(if select.test {
             typed(Expr::Has(Box::new(operand), field), Shape::Bool)
         } else {

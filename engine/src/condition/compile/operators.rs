@@ -149,7 +149,7 @@ impl<'a> Compiler<'a> {
                     "a group's condition cannot read groups, since it decides them".to_owned()
                 }
                 "groups" => {
-                    (self.needs.groups, self.needs.level_2) = (true, true);
+                    (self.needs.groups, self.needs.resource_groups, self.needs.level_2) = (true, true, true);
                     return Ok(Type::of(Shape::List, [Shape::Text.into()]));
                 }
                 _ => format!("unknown field {}; there are {}", quote(field), ENTITY_FIELDS.join(", ")),

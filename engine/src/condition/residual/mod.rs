@@ -1,0 +1,341 @@
+//! What is left of a condition once all is known but the row. Whatever does not depend on the row goes to
+//! the ordinary evaluator. Anything else is a list of cases, each a filter and what it then comes to; for
+//! a row that no case takes, it fails.
+
+mod access;
+mod column;
+
+use self::column::Term;
+use super::evaluate::Evaluator;
+use super::expr::{Expr, Loop, With};
+use super::functions::Function;
+use super::inputs::{Failure, Inputs};
+use super::operators::Operator;
+use super::value::{Budget, Evaluated, Value};
+use crate::RowFilter::{self, Always, Never};
+use crate::{Attributes, Table, limits};
+
+/// What gacl itself knows of the rows in question.
+pub(crate) struct Row<'a> {
+    pub(crate) table: &'a Table,
+    pub(crate) stored: Option<&'a Attributes>,
+    pub(crate) groups: Option<&'a [&'a str]>,
+    /// Whether any resource of the section has this attribute stored.
+    pub(crate) is_stored: &'a dyn Fn(&str) -> bool,
+}
+
+/// For the rows that neither takes, the condition fails.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(crate) struct Truth {
+    pub(crate) is_true: RowFilter,
+    pub(crate) is_false: RowFilter,
+}
+
+impl Truth {
+    pub(super) const FAILURE: Self = Self { is_true: Never, is_false: Never };
+
+    fn of(filter: RowFilter) -> Self {
+        Self { is_false: !filter.clone(), is_true: filter }
+    }
+
+    fn flipped_if(self, is_flipped: bool) -> Self {
+        if is_flipped { Self { is_true: self.is_false, is_false: self.is_true } } else { self }
+    }
+
+    fn into_cases<'a>(self) -> Cases<'a> {
+        vec![
+            (self.is_true, Symbol::Known(Value::Bool(true))),
+            (self.is_false, Symbol::Known(Value::Bool(false))),
+        ]
+    }
+
+    fn from_cases(cases: &Cases<'_>) -> Self {
+        let where_it_is = |wanted| {
+            RowFilter::any(
+                cases
+                    .iter()
+                    .filter(|(_, it)| matches!(it, Symbol::Known(Value::Bool(it)) if *it == wanted))
+                    .map(|(rows, _)| rows.clone()),
+            )
+        };
+        Self { is_true: where_it_is(true), is_false: where_it_is(false) }
+    }
+
+    /// A decisive term wins over a failure in any other.
+    fn any_is(decisive: bool, terms: Vec<Self>) -> Self {
+        let (hits, misses): (Vec<_>, Vec<_>) = terms
+            .into_iter()
+            .map(|term| term.flipped_if(!decisive))
+            .map(|term| (term.is_true, term.is_false))
+            .collect();
+        Self { is_true: RowFilter::any(hits), is_false: RowFilter::all(misses) }.flipped_if(!decisive)
+    }
+}
+
+#[derive(Clone)]
+enum Symbol<'a> {
+    Known(Value<'a>),
+    Resource,
+    Attributes,
+    Column(Term),
+    List(Vec<Symbol<'a>>),
+    /// An optional with a value.
+    Present(Box<Symbol<'a>>),
+}
+
+type Cases<'a, T = Symbol<'a>> = Vec<(RowFilter, T)>;
+/// The error is the part that no filter can say.
+type Outcome<'a, T = Symbol<'a>> = Result<Cases<'a, T>, String>;
+
+fn just<'a, T>(symbol: T) -> Outcome<'a, T> {
+    Ok(vec![(Always, symbol)])
+}
+
+fn known(value: Evaluated<'_>) -> Outcome<'_> {
+    value.map_or(Ok(Vec::new()), |value| just(Symbol::Known(value)))
+}
+
+pub(super) fn truth(root: &Expr, inputs: &Inputs<'_>, row: &Row<'_>) -> Result<Truth, String> {
+    let budget = Budget(&mut { limits::CONDITION_STEPS });
+    Residual { evaluator: Evaluator { inputs, locals: Vec::new(), budget }, locals: Vec::new(), row }
+        .test(root)
+}
+
+struct Residual<'a> {
+    evaluator: Evaluator<'a>,
+    locals: Vec<Symbol<'a>>,
+    row: &'a Row<'a>,
+}
+
+impl<'a> Residual<'a> {
+    fn test(&mut self, expr: &'a Expr) -> Result<Truth, String> {
+        Ok(Truth::from_cases(&self.cases(expr)?))
+    }
+
+    fn spend(&mut self, steps: usize) -> Result<(), String> {
+        self.evaluator.budget.spend(steps as u64).map_err(|_| "the number of its steps".to_owned())
+    }
+
+    /// Goes on from each case.
+    fn then<T, U>(
+        &mut self,
+        cases: Cases<'a, T>,
+        mut next: impl FnMut(&mut Self, T) -> Outcome<'a, U>,
+    ) -> Outcome<'a, U> {
+        let mut all = Vec::new();
+        for (rows, value) in cases.into_iter().filter(|(rows, _)| *rows != Never) {
+            for (inner, result) in next(self, value)? {
+                let both = rows.clone() & inner;
+                self.spend(1 + both.size().tests + both.size().values / 16)?;
+                all.extend((both != Never).then_some((both, result)));
+            }
+        }
+        Ok(all)
+    }
+
+    fn each(
+        &mut self,
+        expr: &'a Expr,
+        next: impl FnMut(&mut Self, Symbol<'a>) -> Outcome<'a>,
+    ) -> Outcome<'a> {
+        let cases = self.cases(expr)?;
+        self.then(cases, next)
+    }
+
+    fn each_of(
+        &mut self,
+        exprs: impl IntoIterator<Item = &'a Expr>,
+        next: impl FnMut(&mut Self, Vec<Symbol<'a>>) -> Outcome<'a>,
+    ) -> Outcome<'a> {
+        let mut lists = just(Vec::new())?;
+        for expr in exprs {
+            let cases = self.cases(expr)?;
+            let longer = |list: Vec<Symbol<'a>>| {
+                cases.iter().cloned().map(|(rows, last)| (rows, [&list[..], &[last]].concat())).collect()
+            };
+            lists = self.then(lists, |_, list| Ok(longer(list)))?;
+        }
+        self.then(lists, next)
+    }
+
+    fn cases(&mut self, expr: &'a Expr) -> Outcome<'a> {
+        let value = self.evaluator.value(expr);
+        self.spend(1)?;
+        if !matches!(value, Err(Failure::StandIn)) {
+            return known(value);
+        }
+        match expr {
+            Expr::Variable(_) => just(Symbol::Resource),
+            Expr::Local(level) => {
+                Ok(self.locals.get(*level).cloned().map(|local| (Always, local)).into_iter().collect())
+            }
+            Expr::Field(of, field) => {
+                self.each(of, |this, of| this.index(of, Symbol::Known(Value::borrowed(field)), false))
+            }
+            Expr::Has(of, field) => {
+                self.each(of, |this, of| this.has(of, Symbol::Known(Value::borrowed(field))))
+            }
+            Expr::Logic { decisive, terms } => Ok(Truth::any_is(
+                *decisive,
+                terms.iter().map(|term| self.test(term)).collect::<Result<_, _>>()?,
+            )
+            .into_cases()),
+            Expr::Choice(parts) => {
+                let Truth { is_true, is_false } = self.test(&parts[0])?;
+                self.then(vec![(is_true, &parts[1]), (is_false, &parts[2])], Self::cases)
+            }
+            Expr::Binary(operator, operands) => {
+                self.each_of(&**operands, |this, operands| this.binary(*operator, &operands[0], &operands[1]))
+            }
+            Expr::Call(function, args) => self.each_of(args, |this, args| this.call(function, &args)),
+            Expr::Matches(text, pattern) => self.each(text, |_, text| match text {
+                Symbol::Known(Value::Text(text)) => known(Ok(Value::Bool(pattern.regex.is_match(&text)))),
+                Symbol::Known(_) => Ok(Vec::new()),
+                other => Err(format!("matches on {other}")),
+            }),
+            Expr::Loop(range, body) => self.each(range, |this, range| this.run(range, body)),
+            Expr::With(with, parts) => self.each(&parts[0], |this, first| this.with(*with, first, &parts[1])),
+            Expr::List(items) if items.iter().all(|item| !item.is_optional) => {
+                self.each_of(items.iter().map(|item| &item.value), |_, items| {
+                    just(
+                        values(&items)
+                            .map_or(Symbol::List(items.clone()), |items| Symbol::Known(Value::list(items))),
+                    )
+                })
+            }
+            _ => Err("a map or list that is built from the resource".to_owned()),
+        }
+    }
+
+    fn given(&mut self, local: Symbol<'a>, expr: &'a Expr) -> Outcome<'a> {
+        self.evaluator.locals.push(if let Symbol::Known(value) = &local {
+            Some(value.clone())
+        } else {
+            None
+        });
+        self.locals.push(local);
+        let cases = self.cases(expr);
+        self.evaluator.locals.pop();
+        self.locals.pop();
+        cases
+    }
+
+    fn run(&mut self, range: Symbol<'a>, body: &'a Loop) -> Outcome<'a> {
+        let items: Vec<Symbol<'a>> = match range {
+            Symbol::Known(Value::List(list)) => list.iter().map(Symbol::Known).collect(),
+            Symbol::Known(Value::Map(map)) => map
+                .keys(&mut self.evaluator.budget)
+                .iter()
+                .flat_map(|keys| keys.iter())
+                .map(Symbol::Known)
+                .collect(),
+            Symbol::Known(_) => return Ok(Vec::new()),
+            Symbol::List(items) => items,
+            other => return Err(format!("a macro over {other}")),
+        };
+        let Loop::Quantifier { decisive, test } = body else {
+            return Err("exists_one, filter or map with the resource inside".to_owned());
+        };
+        let terms = items.into_iter().map(|item| Ok(Truth::from_cases(&self.given(item, test)?)));
+        Ok(Truth::any_is(*decisive, terms.collect::<Result<_, String>>()?).into_cases())
+    }
+
+    fn with(&mut self, with: With, first: Symbol<'a>, second: &'a Expr) -> Outcome<'a> {
+        let only_optionals = |cases: Cases<'a>| {
+            cases.into_iter().filter(|(_, it)| it.clone().into_optional().is_some()).collect()
+        };
+        match (with, first.clone().into_optional()) {
+            (With::Bind, _) => self.given(first, second),
+            (_, None) => Ok(Vec::new()),
+            (With::OrValue, Some(Some(value))) => just(value),
+            (With::OrValue, Some(None)) => self.cases(second),
+            (With::Or, Some(None)) => self.cases(second).map(only_optionals),
+            (With::OptFlatMap, Some(Some(value))) => self.given(value, second).map(only_optionals),
+            (With::OptMap, Some(Some(value))) => Ok(self
+                .given(value, second)?
+                .into_iter()
+                .map(|(rows, it)| (rows, Symbol::optional(Some(it))))
+                .collect()),
+            _ => just(first),
+        }
+    }
+
+    fn call(&mut self, function: &Function, args: &[Symbol<'a>]) -> Outcome<'a> {
+        match (function.name, args, values(args)) {
+            (_, _, Some(values)) => known(function.call(&values, &mut self.evaluator.budget)),
+            ("optional.of", [value], _) => just(Symbol::optional(Some(value.clone()))),
+            ("hasValue", [Symbol::Present(_)], _) => known(Ok(Value::Bool(true))),
+            ("value", [Symbol::Present(value)], _) => just(Symbol::clone(value)),
+            (name, [Symbol::Column(term)], _) => term.convert(name),
+            (name, [Symbol::Column(term), Symbol::Known(part)], _) => {
+                term.search(name, part).map(Truth::into_cases)
+            }
+            (name, ..) => Err(format!(
+                "{name} with {}",
+                args.iter().find(|it| !matches!(it, Symbol::Known(_))).unwrap_or(&Symbol::Resource)
+            )),
+        }
+    }
+
+    fn binary(&mut self, operator: Operator, left: &Symbol<'a>, right: &Symbol<'a>) -> Outcome<'a> {
+        use Symbol::{Column, Known};
+        let truth = match (left, operator, right) {
+            (Known(left), _, Known(right)) => {
+                return known(operator.apply(left, right, &mut self.evaluator.budget));
+            }
+            (_, Operator::Index, _) => return self.index(left.clone(), right.clone(), false),
+            (_, Operator::OptionalIndex, _) => return self.index(left.clone(), right.clone(), true),
+            (_, Operator::In, _) => return self.is_in(left, right),
+            (Column(term), Operator::Equal(is_wanted), Known(value))
+            | (Known(value), Operator::Equal(is_wanted), Column(term)) => {
+                term.is_among(std::iter::once(value.clone()))?.flipped_if(!is_wanted)
+            }
+            (_, Operator::Equal(is_wanted), Known(Value::Null))
+            | (Known(Value::Null), Operator::Equal(is_wanted), _) => Truth::of(RowFilter::when(!is_wanted)),
+            (Column(term), Operator::Order(accepts), Known(value)) => term.order(&accepts, value)?,
+            (Known(value), Operator::Order(accepts), Column(term)) => {
+                term.order(&|ordering| accepts(ordering.reverse()), value)?
+            }
+            (Known(Value::Text(start)), Operator::Arithmetic('+'), Column(term)) => return term.after(start),
+            (Known(_), _, other) | (other, _, Known(_)) => return Err(format!("this use of {other}")),
+            _ => return Err(format!("{left} together with {right}")),
+        };
+        Ok(truth.into_cases())
+    }
+}
+
+fn values<'a>(symbols: &[Symbol<'a>]) -> Option<Vec<Value<'a>>> {
+    symbols.iter().map(|it| if let Symbol::Known(value) = it { Some(value.clone()) } else { None }).collect()
+}
+
+impl Symbol<'_> {
+    fn optional(value: Option<Self>) -> Self {
+        match value {
+            None => Self::Known(Value::optional(None)),
+            Some(Self::Known(value)) => Self::Known(Value::optional(Some(value))),
+            Some(other) => Self::Present(Box::new(other)),
+        }
+    }
+
+    /// `None` if it is no optional.
+    fn into_optional(self) -> Option<Option<Self>> {
+        match self {
+            Self::Known(value) => value.into_optional().ok().map(|value| value.map(Self::Known)),
+            Self::Present(value) => Some(Some(*value)),
+            _ => None,
+        }
+    }
+}
+
+impl std::fmt::Display for Symbol<'_> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Known(value) => f.write_str(value.type_name()),
+            Self::Resource => f.write_str("the whole resource"),
+            Self::Attributes => f.write_str("resource.attributes as a whole"),
+            Self::Column(term) => term.fmt(f),
+            Self::List(_) => f.write_str("a list of columns"),
+            Self::Present(value) => value.fmt(f),
+        }
+    }
+}
