@@ -7,4 +7,5 @@ export default [
   js.configs.recommended,
   ...typescript.configs.recommended,
   { files: ["server/assets/*.js"], languageOptions: { globals: globals.browser } },
+  { files: ["**/*.mjs", "**/*.cjs"], languageOptions: { globals: globals.node } },
 ];

@@ -49,7 +49,7 @@ def revisions(channel: grpc.Channel) -> Iterator[tuple[int, list[Change]]]:
     """The snapshot, and then each update, once all of its parts have come."""
     changes: list[Change] = []
     for part in WatchServiceStub(channel).Watch(watch_pb2.WatchRequest(realm=REALM), metadata=AUTH):
-        if part.feature_level > 1:
+        if part.feature_level > 2:
             raise RuntimeError("the policy uses features that this client would misread")
         changes.extend(part.changes)
         if part.is_last and part.event != watch_pb2.WATCH_EVENT_HEARTBEAT:

@@ -53,7 +53,7 @@ async function readers(): Promise<string[]> {
 async function* revisions(signal: AbortSignal): AsyncGenerator<{ revision: bigint; changes: Change[] }, never> {
   let changes: Change[] = [];
   for await (const part of createClient(WatchService, transport).watch({ realm }, { signal })) {
-    if (part.featureLevel > 1) throw new Error("the policy uses features that this client would misread");
+    if (part.featureLevel > 2) throw new Error("the policy uses features that this client would misread");
     changes = changes.concat(part.changes);
     if (part.isLast && part.event !== WatchEvent.HEARTBEAT) {
       yield { revision: part.position?.revision ?? 0n, changes };

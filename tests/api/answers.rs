@@ -222,3 +222,30 @@ async fn reflection_lists_every_service() {
         assert_says(&listed, service);
     }
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_generated_client_gets_a_row_filter_as_a_tree_and_as_sql() {
+    use gacl_proto::{IntoProto, v1};
+    let node = Node::ship().await;
+    node.replace_with(document(
+        "{resources: [doc:7], rules: [{allow: read, subjects: '*', resources: doc:7}]}",
+    ))
+    .await;
+    let table = Some(v1::Table { section: "doc".into(), id: "id".into(), ..Default::default() });
+    let request = v1::FilterRowsRequest {
+        action: "read".into(),
+        table,
+        dialect: v1::Dialect::Sqlite.into(),
+        ..Default::default()
+    };
+    let reply = v1::check_service_client::CheckServiceClient::new(node.channel())
+        .filter_rows(request)
+        .await
+        .unwrap()
+        .into_inner();
+    assert_eq!(reply.filter, Some(gacl_client::engine::RowFilter::IdIn(vec!["7".into()]).into_proto()));
+    assert_eq!(
+        (&*reply.sql, reply.params, reply.revision),
+        ("(`id` COLLATE BINARY = ?)", vec!["7".into()], 2)
+    );
+}

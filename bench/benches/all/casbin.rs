@@ -16,7 +16,7 @@ use crate::report::{row, table, timed};
 type Report<'a> = &'a mut dyn FnMut(String);
 
 /// The cheap comparison comes first.
-const MODEL: &str = "
+pub const MODEL: &str = "
 [request_definition]
 r = sub, obj, act
 [policy_definition]

@@ -17,9 +17,11 @@ mod checks;
 mod churn;
 mod flood;
 mod harness;
+mod languages;
 mod load;
 mod report;
 mod roles;
+mod rows;
 mod scale;
 mod service;
 mod shapes;
@@ -31,7 +33,7 @@ use support::{company, drive, naive, postgres};
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
-/// The part `postgres` needs PostgreSQL, so it runs only when it is named.
+/// The parts `postgres`, `rows`, `python` and `node` need other software, so they run only when named.
 const PARTS: &str = "drive company scale store service flood watchers shapes roles admin files churn import";
 
 #[tokio::main]
@@ -46,6 +48,8 @@ async fn main() -> anyhow::Result<()> {
             "store" | "postgres" => store::run(&drive, part == "postgres").await,
             "service" => service::run(&company).await,
             "flood" => flood::run(&company).await,
+            "rows" => rows::run(&drive).await,
+            "python" | "node" => languages::run(&company, part).await,
             "watchers" => watchers::run().await,
             "shapes" => shapes::run(&company).await,
             "roles" => roles::run(),
@@ -53,7 +57,7 @@ async fn main() -> anyhow::Result<()> {
             "files" => analysis::files(),
             "churn" => churn::run().await,
             "import" => casbin::check_importer().await,
-            _ => anyhow::bail!("there is no part {part}; there are postgres {PARTS}"),
+            _ => anyhow::bail!("there is no part {part}; there are postgres rows python node {PARTS}"),
         }?;
     }
     Ok(())

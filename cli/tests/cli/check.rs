@@ -117,6 +117,10 @@ fn every_reading_command_prints_the_same_from_a_server_and_from_a_file() {
     let server = Server::ship();
     for (line, expected) in [
         ("who Rooms:Engines", "Aliens:Hontook\nAndroids:R2D2\nHumans:Han\nHumans:Lando\n"),
+        (
+            "sql Humans:Han Rooms:Guns --section doc --id id:uuid --parent folder=docs.folder --attribute n=size:integer --dialect mysql",
+            "(1 = 0)\n",
+        ),
         ("who Rooms:Engines --among Jabba Humans:Han", "Humans:Han\n"),
         ("can Humans:Obi-wan", "Rooms:Cockpit\nRooms:Lounge\n"),
         ("what Humans:Han Rooms:Guns --json", r#"{"names":[],"wildcards":[]}"#),
@@ -173,4 +177,26 @@ fn a_closed_pipe_is_no_panic() {
         assert_eq!((output.status.code(), &output.stderr[..]), (Some(2), &[][..]));
     }
     assert_says(&offline("completions bash", "").ok(), "subject-group");
+}
+
+#[test]
+fn sql_is_the_same_from_a_server_and_from_a_file() {
+    let server = Server::start("");
+    let policy = "{resources: [folder:7], rules: [{allow: read, subjects: '*', resources: folder:7, when: 'resource.attributes.size <= context.most'}]}";
+    server.feed("apply -", policy).ok();
+    let line = r#"--json sql user:ana read --section doc --id id:uuid --parent folder=d.folder:integer --dialect postgres --context '{"most": 2.5}'"#;
+    let whole = format!("{line} --attribute size=bytes:integer");
+    let printed = server.run(&whole).ok();
+    assert_eq!(offline(&format!("{whole} --file -"), policy).ok(), printed);
+    let filter: serde_json::Value = serde_json::from_str(&printed).unwrap();
+    assert_says(
+        &filter["sql"].as_str().unwrap(),
+        r#"("d"."folder" = ANY($1::bigint[])) AND ("bytes" <= $2::bigint)"#,
+    );
+    assert_eq!([&filter["params"][0], &filter["params"][1]], [&serde_json::json!([7]), &2.into()]);
+    assert_says(&server.run(line).error(), "the attribute \"size\", which has no column");
+    assert_says(
+        &server.run(&whole.replace("id:uuid", "id:bool")).error(),
+        "an id is text, an integer or a uuid",
+    );
 }

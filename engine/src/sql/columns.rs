@@ -37,7 +37,8 @@ fn postgres_type(kind: ColumnType) -> &'static str {
         ColumnType::Uuid => "uuid",
         ColumnType::Number => "float8",
         ColumnType::Bool => "boolean",
-        ColumnType::Timestamp => "timestamptz",
+        // By way of text, since some drivers take nothing but their own kind of time for one.
+        ColumnType::Timestamp => "text::timestamptz",
     }
 }
 
@@ -130,7 +131,8 @@ impl Writer<'_> {
                 if values.iter().any(is_large) {
                     values.iter_mut().for_each(|value| *value = value.to_string().into());
                 }
-                let list = self.parameter(values, &format!("{}[]", postgres_type(kind)));
+                let list =
+                    self.parameter(values, &format!("{}[]", postgres_type(kind).replace("::", "[]::")));
                 // The first test can use an index, and the second is exact.
                 if kind == ColumnType::Text {
                     format!("({name}::text = ANY({list}) AND {} = ANY({list}))", self.bytes(column))
