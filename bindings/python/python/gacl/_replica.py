@@ -144,6 +144,6 @@ class Replica(Checker):
         attributes: Mapping[str, str] | None = None,
         **facts: Unpack[Facts],
     ) -> Sql:
-        """A condition for the rows that are allowed. A column is `[TABLE.]NAME[:TYPE]`; `parent` has its section too."""
+        """A condition for the allowed rows. A column is `[TABLE.]NAME[:TYPE]`; `parent` has its section too."""
         table = {"section": section, "id": id, "parent": parent, "attributes": attributes}
         return Sql(**self._answer_slowly({"sql": [_asked(Check(subject, action, **facts)), table, dialect]}))
