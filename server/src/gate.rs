@@ -22,6 +22,7 @@ const PREFIX: usize = 5;
 
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Kind {
+    pub(crate) is_grpc: bool,
     pub(crate) is_write: bool,
     /// The handler of a stream counts its bytes itself.
     pub(crate) streams_in: bool,
@@ -51,7 +52,7 @@ where
         settle();
         (AnyBody::new(body), 0, None)
     } else {
-        let (bytes, charge) = read(caller, body).await?;
+        let (bytes, charge) = read(caller, kind, body).await?;
         settle();
         // gzip packs at most about a thousand times.
         let is_packed = head.headers.contains_key("grpc-encoding") && bytes.first() == Some(&1);
@@ -87,10 +88,14 @@ where
     receiver.await.map_err(|_| Status::internal("the request failed"))?
 }
 
+/// A body is charged for all that it announces, at its start. Charged piece by piece, a crowd of
+/// large ones would each be refused halfway, and none answered.
 async fn read<B: Body<Data = Bytes, Error: Into<tower::BoxError>>>(
     caller: &Caller,
+    kind: Kind,
     body: B,
 ) -> Result<(Bytes, Option<Charge>), Status> {
+    let mut expected = usize::try_from(body.size_hint().lower()).unwrap_or(usize::MAX);
     let (mut body, mut first, mut all, mut charge) = (
         pin!(body.map_err(|error| Status::from_error(error.into()))),
         Bytes::new(),
@@ -103,9 +108,15 @@ async fn read<B: Body<Data = Bytes, Error: Into<tower::BoxError>>>(
         if len > REQUEST_BYTES + PREFIX {
             return Err(oversized());
         }
-        if len > SMALL {
+        if let Some([_, length @ ..]) =
+            data.first_chunk::<PREFIX>().filter(|_| kind.is_grpc && len == data.len())
+        {
+            expected = PREFIX.saturating_add(u32::from_be_bytes(*length) as usize);
+        }
+        expected = expected.clamp(len, REQUEST_BYTES + PREFIX);
+        if expected > charge.as_ref().map_or(SMALL, Charge::amount) {
             let charge = charge.get_or_insert_with(|| caller.allowance.bytes.open());
-            charge.add(len - charge.amount())?;
+            charge.add(expected - charge.amount())?;
         }
         if len == data.len() {
             first = data;

@@ -7,8 +7,12 @@ use gacl_proto::v1::check_service_client::CheckServiceClient;
 use gacl_proto::v1::read_service_client::ReadServiceClient;
 use gacl_server::Scope;
 use serde_json::json;
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::TcpStream;
+use tokio_stream::wrappers::UnboundedReceiverStream;
 use tonic::Code;
 use tonic::codec::CompressionEncoding::Gzip;
+use tower::ServiceExt;
 
 use crate::harness::{HAN_FLIES, Node, ballast, token};
 use crate::support::http;
@@ -87,6 +91,45 @@ async fn a_token_that_has_spent_its_allowance_is_refused_and_another_is_not() {
     modest.batch_check(&batch).await.unwrap();
     drop(unread);
     until(async || greedy.batch_check(&batch).await.ok()).await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_large_request_that_was_let_in_is_not_refused_halfway() {
+    const SIZE: usize = 4 << 20;
+    let node = Node::ship().await;
+    let (mut streams, mut sockets) = (Vec::new(), Vec::new());
+    let url = node.http("/access/v1/evaluation");
+    let address = url.split('/').nth(2).unwrap();
+    // Between them they announce the whole allowance, and send next to nothing yet.
+    for _ in 0..32 {
+        let (sender, receiver) = tokio::sync::mpsc::unbounded_channel::<Result<Vec<u8>, std::io::Error>>();
+        sender.send(Ok([&[0][..], &(SIZE as u32).to_be_bytes()].concat())).unwrap();
+        let body = axum::body::Body::from_stream(UnboundedReceiverStream::new(receiver));
+        let request =
+            ::http::Request::post("/gacl.v1.CheckService/Check").header("content-type", "application/grpc");
+        let reply = node.channel().oneshot(request.body(tonic::body::Body::new(body)).unwrap());
+        streams.push((sender, tokio::spawn(reply)));
+
+        let mut socket = TcpStream::connect(address).await.unwrap();
+        let head = format!("host: {address}\r\ncontent-type: application/json\r\ncontent-length: {SIZE}");
+        socket
+            .write_all(format!("POST /access/v1/evaluation HTTP/1.1\r\n{head}\r\n\r\n ").as_bytes())
+            .await
+            .unwrap();
+        sockets.push(socket);
+    }
+    let batch = vec![Check::from(HAN_FLIES); 1000];
+    let refusal = until(async || node.admin().batch_check(&batch).await.err()).await;
+    assert_says(&refusal, "256 MiB of requests and replies under way");
+
+    let (sender, reply) = streams.remove(0);
+    sender.send(Ok(vec![0; SIZE])).unwrap();
+    drop(sender);
+    assert_says(&tonic::Status::from_header_map(reply.await.unwrap().unwrap().headers()).unwrap(), "decode");
+    let mut status = [0; 12];
+    sockets[0].write_all(&vec![b' '; SIZE - 1]).await.unwrap();
+    sockets[0].read_exact(&mut status).await.unwrap();
+    assert_eq!(&status, b"HTTP/1.1 400");
 }
 
 #[tokio::test(flavor = "multi_thread")]

@@ -32,6 +32,7 @@ impl<S: NamedService> NamedService for Admitting<S> {
 fn kind_of(path: &str) -> Kind {
     let method = path.rsplit('/').next().unwrap_or_default();
     Kind {
+        is_grpc: true,
         is_write: path.starts_with("/gacl.v1.AdminService/") || method == "Restore",
         streams_in: matches!(method, "StreamWrite" | "Apply" | "Restore"),
         streams_out: matches!(method, "Watch" | "Export" | "Backup"),

@@ -80,7 +80,7 @@ async fn admit(State(app): State<Arc<App>>, request: Request, next: Next) -> Res
     let (caller, is_write) = (session::caller(&app, &parts), parts.method == Method::POST);
     gated(
         caller,
-        Kind { is_write, streams_in: is_write, streams_out: false },
+        Kind { is_write, streams_in: is_write, ..Kind::default() },
         Request::from_parts(parts, body),
         next,
     )
