@@ -119,6 +119,16 @@ fn several_prefixes_need_a_choice_and_a_missing_table_is_an_error() {
 }
 
 #[test]
+fn a_dump_without_rules_or_objects_is_an_error() {
+    let whole = dump("sqlite.sql");
+    for kept in [&[][..], &["_sections "], &["_sections ", "_groups "]] {
+        let is_kept = |line: &&str| !line.starts_with("INSERT") || kept.iter().any(|it| line.contains(it));
+        let dump = whole.lines().filter(is_kept).collect::<Vec<_>>().join("\n");
+        assert_says(&offline("import phpgacl -", dump).error(), "was the dump made without data?");
+    }
+}
+
+#[test]
 fn what_only_the_database_could_settle_is_not_guessed() {
     let compact = dump("mariadb-compact.sql");
     let twice = format!(
