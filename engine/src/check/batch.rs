@@ -58,17 +58,7 @@ impl Policy {
         for (at, party) in asked.iter_mut().enumerate() {
             party.node = sides[at % 2].confirm(party.node, party.name);
         }
-        for [subject, resource] in parties.iter().map(|parties| parties.each_ref().map(|party| party.node)) {
-            let Some(resource) = resource else { continue };
-            let own =
-                resource.filings().iter().filter(|[place, _]| subject.is_some_and(|node| node.id == *place));
-            own.for_each(|[_, rule]| prefetch(&self.rules[*rule]));
-            sides[0].prefetch_above(subject);
-            sides[1].prefetch_above(Some(match sides[1].above(resource) {
-                [parent] if !resource.is_hub() => sides[1].node(*parent),
-                _ => resource,
-            }));
-        }
+        parties.iter().for_each(|[subject, resource]| self.prefetch_places(subject.node, resource.node));
         parties
     }
 }

@@ -45,7 +45,8 @@ impl Pairs {
     }
 
     pub(crate) fn has(&self, key: u32) -> bool {
-        self.values_of(key).next().is_some()
+        debug_assert!(self.is_flushed());
+        self.set.first_after(|other| *other < pair(key, 0)).is_some_and(|first| *first <= pair(key, u32::MAX))
     }
 
     pub(crate) fn values_of(&self, key: u32) -> impl Iterator<Item = u32> + Clone + use<'_> {

@@ -4,6 +4,8 @@ use std::cmp::Ordering;
 
 use triomphe::Arc;
 
+use super::prefetch;
+
 const MOST_ITEMS: usize = 64;
 const MOST_CHILDREN: usize = 24;
 
@@ -45,7 +47,19 @@ impl<T: Clone> SortedSet<T> {
     }
 
     pub(crate) fn find_by(&self, compare: impl Fn(&T) -> Ordering) -> Option<&T> {
-        self.after(|item| compare(item).is_lt()).next().filter(|item| compare(item).is_eq())
+        self.first_after(|item| compare(item).is_lt()).filter(|item| compare(item).is_eq())
+    }
+
+    /// The first item of `after`, for less.
+    pub(crate) fn first_after(&self, skip: impl Fn(&T) -> bool) -> Option<&T> {
+        let mut node = self.root.as_ref()?;
+        loop {
+            let at = node.position(&skip);
+            match node.children.get(at) {
+                Some(child) => node = child,
+                None => return node.items.get(at),
+            }
+        }
     }
 
     pub(crate) fn iter(&self) -> Iter<'_, T> {
@@ -57,7 +71,7 @@ impl<T: Clone> SortedSet<T> {
         let mut iter = Iter { path: [(&[], 0); DEEPEST], depth: 0, leaf: [].iter() };
         let mut next = self.root.as_ref();
         while let Some(node) = next {
-            let at = node.items.partition_point(&skip);
+            let at = node.position(&skip);
             if node.children.is_empty() {
                 iter.leaf = node.items[at..].iter();
             } else {
@@ -110,6 +124,13 @@ impl<T: Clone + Ord> SortedSet<T> {
 }
 
 impl<T: Clone> Node<T> {
+    #[inline]
+    fn position(&self, skip: impl Fn(&T) -> bool) -> usize {
+        // A binary search would otherwise wait for its cache lines one by one.
+        self.items.iter().step_by(64_usize.div_ceil(size_of::<T>())).for_each(|item| prefetch(item));
+        self.items.partition_point(skip)
+    }
+
     fn last(&self) -> T {
         self.items[self.items.len() - 1].clone()
     }

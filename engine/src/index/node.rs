@@ -14,9 +14,8 @@ use crate::collections::{Array, Pages, SortedSet, prefetch};
 const CELL: usize = 16;
 /// The words that can be addressed from a node's start: any byte is an offset that needs no check.
 const REACH: usize = 256;
-/// The cells of a page that a node may start in. The last few only hold ends.
+/// The cells of a page that a node may start in. A few more follow, which only hold ends.
 const PAGE_CELLS: u32 = 256;
-const STARTS: u32 = PAGE_CELLS - (REACH / CELL) as u32;
 const HEADER: usize = size_of::<Header>() / 4;
 /// The words that a node has for its lists, at the least. A name of 16 bytes then takes one cell,
 /// and one of 80, such as a section and a UUID, takes two.
@@ -70,12 +69,12 @@ pub(super) enum Flag {
 
 #[derive(Clone)]
 #[repr(align(64))]
-struct Page([u32; CELL * PAGE_CELLS as usize]);
+struct Page([u32; CELL * (PAGE_CELLS as usize - 1) + REACH]);
 
 impl Page {
     #[inline(always)]
     fn start_of(id: Id) -> usize {
-        (id % PAGE_CELLS).min(STARTS) as usize * CELL
+        (id % PAGE_CELLS) as usize * CELL
     }
 }
 
@@ -284,7 +283,7 @@ impl Nodes {
         if Range::is_empty(unused) {
             self.page_count += 1;
             let first = (self.page_count - 1) * PAGE_CELLS;
-            *unused = first..first + STARTS + 1;
+            *unused = first..first + PAGE_CELLS;
         }
         unused.start += Id::from(cells);
         unused.start - Id::from(cells)

@@ -124,8 +124,8 @@ impl Side {
 
     /// Starts loading the first of the nodes that a node holds as above it.
     #[inline(always)]
-    pub(crate) fn prefetch_above(&self, node: Option<Node<'_>>) {
-        for id in node.map_or(&[][..], |node| self.above(node)).iter().take(16) {
+    pub(crate) fn prefetch_above(&self, node: Node<'_>) {
+        for id in self.above(node).iter().take(12) {
             self.node(*id).prefetch();
         }
     }

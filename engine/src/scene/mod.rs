@@ -6,7 +6,9 @@ mod matches;
 mod places;
 mod question;
 mod standing;
+mod state;
 
-pub(crate) use matches::{Match, Scene};
+pub(crate) use matches::Match;
 pub(crate) use places::Places;
 pub(crate) use question::{Form, Party, Question};
+pub(crate) use state::Scene;

@@ -83,21 +83,37 @@ impl Places {
     }
 
     /// Returns whether it is new.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn add(&mut self, id: Id) -> bool {
-        if !self.may_contain()(id) {
-            self.slots[id as usize % SLOTS] = self.base + self.len as u32;
-        } else if self.contains(id) {
-            return false;
-        } else if self.len >= SHORT {
-            self.collided.insert(id);
+        let len = self.len;
+        self.add_all(&[id]);
+        self.len > len
+    }
+
+    #[inline(always)]
+    pub(crate) fn add_all(&mut self, ids: &[Id]) {
+        if self.ids.len() < self.len + ids.len() {
+            self.grow(ids.len());
         }
-        match self.ids.get_mut(self.len) {
-            Some(next) => *next = id,
-            None => self.ids.push(id),
+        let (list, slots, base, mut len) = (&mut self.ids[..], &mut *self.slots, self.base, self.len);
+        for &id in ids {
+            let slot = &mut slots[id as usize % SLOTS];
+            match slot.checked_sub(base) {
+                None => *slot = base + len as u32,
+                Some(at) if list[at as usize] == id || !collide(&mut self.collided, &list[..len], id) => {
+                    continue;
+                }
+                Some(_) => {}
+            }
+            list[len] = id;
+            len += 1;
         }
-        self.len += 1;
-        true
+        self.len = len;
+    }
+
+    #[cold]
+    fn grow(&mut self, more: usize) {
+        self.ids.resize(2 * (self.len + more), 0);
     }
 
     /// Adds a place and all its ancestors. If it is here already, so are they.
@@ -116,25 +132,18 @@ impl Places {
                 }
                 self.len = len;
             }
-            _ => self.add_long_chain(first, ancestors),
+            _ => {
+                if self.add(first) {
+                    self.add_all(ancestors);
+                }
+            }
         }
     }
 
+    /// Adds hubs with their ancestors, the last hub first.
     #[inline(never)]
-    fn add_long_chain(&mut self, first: Id, ancestors: &[Id]) {
-        if self.add(first) {
-            self.add_all(ancestors);
-        }
-    }
-
-    #[inline(always)]
-    pub(crate) fn add_lineage(&mut self, side: &Side, hub: Id) {
-        self.add_chain(hub, side.above(side.node(hub)));
-    }
-
-    #[inline]
-    pub(crate) fn add_all(&mut self, ids: &[Id]) {
-        ids.iter().for_each(|id| _ = self.add(*id));
+    pub(crate) fn add_lineages(&mut self, side: &Side, hubs: &[Id]) {
+        hubs.iter().rev().for_each(|hub| self.add_chain(*hub, side.above(side.node(*hub))));
     }
 
     /// Adds all that a node is in at `now`, each once: depth first, last parent first.
@@ -150,6 +159,12 @@ impl Places {
             }
         }
     }
+}
+
+/// For an id whose slot is another's. Returns whether it is new.
+#[cold]
+fn collide(collided: &mut HashSet<Id>, ids: &[Id], id: Id) -> bool {
+    !ids[..ids.len().min(SHORT)].contains(&id) && (ids.len() < SHORT || collided.insert(id))
 }
 
 #[cfg(test)]

@@ -3,6 +3,7 @@
 use std::cell::Cell;
 
 use crate::base::error::Within;
+use crate::collections::prefetch;
 use crate::index::{Id, Node};
 use crate::model::name;
 use crate::{Check, Error, Facts, Kind, Name, Policy, Strategy, Timestamp};
@@ -119,10 +120,23 @@ impl Policy {
         let action = self.named(Kind::Action, check.action);
         let subject = Party::named(subject, subjects.confirm(guesses.0, subject));
         let resource = Party::named(resource, resources.confirm(guesses.1, resource));
-        if subject.node.is_some_and(|node| subjects.above(node).len() > 2) {
-            subjects.prefetch_above(subject.node);
-        }
+        self.prefetch_places(subject.node, resource.node);
         Question::new([subject, action, resource], check.facts)
+    }
+
+    /// Starts loading what a check reads next: the resource's ancestors, its rules for this very
+    /// subject, and the subject's groups.
+    #[inline(always)]
+    pub(crate) fn prefetch_places(&self, subject: Option<Node<'_>>, resource: Option<Node<'_>>) {
+        let (subjects, resources) = (&self.sides[Kind::Subject], &self.sides[Kind::Resource]);
+        let (Some(subject), Some(resource)) = (subject, resource) else { return };
+        resources.prefetch_above(match resources.above(resource) {
+            [parent] if !resource.is_hub() => resources.node(*parent),
+            _ => resource,
+        });
+        subjects.prefetch_above(subject);
+        let own = resource.filings().iter().filter(|[place, _]| *place == subject.id);
+        own.for_each(|[_, rule]| prefetch(&self.rules[*rule]));
     }
 
     /// A declared name was validated when it was written, so most checks need nothing more.

@@ -108,9 +108,7 @@ impl Standing {
                 if node.is_listed() {
                     places.add_chain(node.id, &[]);
                 }
-                for parent in side.above(node).iter().rev() {
-                    places.add_lineage(side, *parent);
-                }
+                places.add_lineages(side, side.above(node));
             }
             (None, Form::Absent) if kind == Kind::Resource => _ = places.add(NO_RESOURCE),
             (None, Form::EveryAction) => _ = places.add(SOME_DENY),
@@ -142,7 +140,7 @@ impl Standing {
 
     #[inline(never)]
     fn gather_joined_and_section(&mut self, side: &Side, party: &Party<'_>) {
-        self.joined.iter().for_each(|group| self.places.add_lineage(side, *group));
+        self.joined.iter().for_each(|group| self.places.add_lineages(side, &[*group]));
         if let Some(wildcard) = name::split(party.name).0.and_then(|section| side.wildcard(section)) {
             self.places.add(wildcard);
         }

@@ -69,7 +69,7 @@ impl<'a, M: Iterator<Item = Member<'a>>> Walk<'a, M> {
         let mut walk = Self { area, members, places, rules, work: 0 };
         walk.add(|policy, places| {
             let side = &policy.sides[area.kind];
-            side.conditional.iter().for_each(|(_, group)| places.add_lineage(side, *group));
+            side.conditional.iter().for_each(|(_, group)| places.add_lineages(side, &[*group]));
         });
         walk
     }
