@@ -14,6 +14,7 @@ pub use test::PolicyTest;
 pub use text::decode_text;
 
 use crate::base::error::Faults;
+use crate::policy::RECORDS_AT_ONCE;
 use crate::{Document, Error, Policy, Record};
 
 /// A policy file that has been read: a document to apply, and tests to run.
@@ -59,10 +60,18 @@ impl PolicyFile {
     /// The file as a policy of its own, at revision 0.
     pub fn policy(&self) -> Result<Policy, Error> {
         let policy = Policy::from_records(&self.head, |visit| {
-            let mut indices = 0..;
-            let _ = read::records(self.tree.root(), &mut Faults::default(), |mut record, _| {
-                visit(indices.next().unwrap_or_default(), &mut record)
+            let (mut first, mut some) = (0, Vec::with_capacity(RECORDS_AT_ONCE));
+            let _ = read::records(self.tree.root(), &mut Faults::default(), |record, _| {
+                if some.len() == RECORDS_AT_ONCE {
+                    let flow = visit(first, &mut some);
+                    first += some.len();
+                    some.clear();
+                    flow?;
+                }
+                some.push(record);
+                ControlFlow::Continue(())
             });
+            let _ = visit(first, &mut some);
         });
         policy.map_err(|error| self.locate(error))
     }

@@ -161,7 +161,8 @@ fn validate_characters(name: &str) -> Result<(), Error> {
     if name.len() > limits::NAME_BYTES {
         return Err(Error::too_large("a name", name.len(), limits::NAME_BYTES, "bytes"));
     }
-    if name.contains(char::is_control) {
+    let is_printable_ascii = name.bytes().fold(true, |all, byte| all & (b' '..=b'~').contains(&byte));
+    if !is_printable_ascii && name.contains(char::is_control) {
         return Err(malformed(name, "has a control character"));
     }
     Ok(())

@@ -6,6 +6,9 @@ use crate::condition::{Condition, Conditions};
 use crate::index::{Id, Unsound};
 use crate::{Change, Error, Key, Kind, Policy, Record, Section, Settings, Strategy};
 
+/// As many records as have their cache misses under way together.
+pub(crate) const RECORDS_AT_ONCE: usize = 16;
+
 /// A policy part-way through one revision's changes, which may come in any order.
 ///
 /// This is how a replica follows a server. To change a policy, use [`Policy::write`].
@@ -35,9 +38,12 @@ impl Draft {
 
     /// As `apply` for each, and faster: the names of several are looked for at once.
     pub fn apply_all(&mut self, changes: &[Change]) -> Result<(), Error> {
-        for some in changes.chunks(16) {
+        for some in changes.chunks(RECORDS_AT_ONCE) {
             if changes.len() > 1 {
-                self.prefetch(some);
+                self.prefetch(some.iter().filter_map(|change| match change {
+                    Change::Put(record) => Some(record),
+                    Change::Delete(_) => None,
+                }));
             }
             some.iter().try_for_each(|change| match change {
                 Change::Put(record) => self.put(record).map(drop),
@@ -47,18 +53,19 @@ impl Draft {
         Ok(())
     }
 
-    fn prefetch(&self, changes: &[Change]) {
+    /// Starts loading what it takes to put these records.
+    pub(crate) fn prefetch<'a>(&self, records: impl Iterator<Item = &'a Record>) {
         let (sides, mut searches) = (&self.policy.sides, Vec::with_capacity(64));
         let mut search = |kind: Kind, names: &[crate::Name]| {
             searches.extend(names.iter().take(8).map(|name| (kind, name.len(), sides[kind].search(name))));
         };
-        for change in changes {
-            match change {
-                Change::Put(Record::Entity(entity)) => {
+        for record in records {
+            match record {
+                Record::Entity(entity) => {
                     search(entity.kind, std::slice::from_ref(&entity.name));
                     search(entity.kind, &entity.groups);
                 }
-                Change::Put(Record::Rule(rule)) => {
+                Record::Rule(rule) => {
                     self.policy.rules.prefetch(&rule.id);
                     search(Kind::Subject, &rule.subjects);
                     search(Kind::Resource, &rule.resources);

@@ -7,6 +7,7 @@ use std::fmt;
 use std::sync::Arc;
 
 pub use self::draft::Draft;
+pub(crate) use self::draft::RECORDS_AT_ONCE;
 pub(crate) use self::warnings::{fails_closed, literal_star, literal_stars};
 use crate::collections::SortedSet;
 use crate::index::{RuleId, Rules, Sides};

@@ -133,7 +133,7 @@ impl Places {
                 self.len = len;
             }
             _ => {
-                if self.add(first) {
+                if self.add(first) && !ancestors.is_empty() {
                     self.add_all(ancestors);
                 }
             }

@@ -7,6 +7,7 @@ use foldhash::{HashMap, HashSet};
 use super::{WriteOptions, Writer, Written, validate};
 use crate::base::error::{Faults, Within};
 use crate::index::Id;
+use crate::policy::RECORDS_AT_ONCE;
 use crate::{Change, Entity, Error, ErrorKind, Key, Kind, Policy, Record, Section, Settings, SettingsUpdate};
 
 /// A policy, or part of one, to apply to a realm.
@@ -88,8 +89,8 @@ fn at(index: usize, record: &Record) -> impl std::fmt::Display + use<> {
     )
 }
 
-/// Is given each record of a document in turn, with its position.
-pub(crate) type Visit<'a> = dyn FnMut(usize, &mut Record) -> ControlFlow<()> + 'a;
+/// Is given a document's records a few at a time, with the position of the first.
+pub(crate) type Visit<'a> = dyn FnMut(usize, &mut [Record]) -> ControlFlow<()> + 'a;
 
 /// Gives a visitor the same records each time.
 type Records<'a> = dyn FnMut(&mut Visit<'_>) + 'a;
@@ -124,7 +125,8 @@ impl Writer<'_> {
     fn apply_document(&mut self, mut document: Document) -> Result<(), Error> {
         let mut records = std::mem::take(&mut document.records);
         self.apply(&document, &mut |visit| {
-            _ = records.iter_mut().enumerate().try_for_each(|(index, it)| visit(index, it))
+            let mut chunks = (0..).step_by(RECORDS_AT_ONCE).zip(records.chunks_mut(RECORDS_AT_ONCE));
+            _ = chunks.try_for_each(|(first, some)| visit(first, some));
         })
     }
 
@@ -150,8 +152,10 @@ impl Writer<'_> {
             faults.keep(checked.and_then(|()| self.put(record)).within(place));
         }
         if !is_whole {
-            records(&mut |index, record| {
-                faults.keep(self.references(record).within(at(index, record)));
+            records(&mut |first, some| {
+                for (index, record) in (first..).zip(some) {
+                    faults.keep(self.references(record).within(at(index, record)));
+                }
                 if faults.is_full() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
             });
         }
@@ -160,14 +164,16 @@ impl Writer<'_> {
         faults.finish()?;
         self.draft.settle().map_err(|(keys, error)| {
             let mut field = String::new();
-            records(&mut |index, record| {
-                if let Record::Entity(entity) = &*record
-                    && keys.contains(&record.key())
-                {
-                    field = format!(
-                        "records[{index}].entity.{}",
-                        if entity.is_role() { "includes" } else { "groups" }
-                    );
+            records(&mut |first, some| {
+                for (index, record) in (first..).zip(some) {
+                    if let Record::Entity(entity) = &*record
+                        && keys.contains(&record.key())
+                    {
+                        field = format!(
+                            "records[{index}].entity.{}",
+                            if entity.is_role() { "includes" } else { "groups" }
+                        );
+                    }
                 }
                 ControlFlow::Continue(())
             });
@@ -177,15 +183,18 @@ impl Writer<'_> {
 
     fn put_all(&mut self, records: &mut Records<'_>, skipped: &HashSet<usize>) -> Given {
         let mut given = Given::default();
-        records(&mut |index, record| {
-            if !skipped.contains(&index)
-                && let Err(error) = self.put_given(index, record, &mut given)
-            {
-                given.faults.push(error.within(at(index, record)));
-                // Its name stays declared, so that one fault is not reported at each use.
-                if let Record::Entity(Entity { kind, name, .. }) = record {
-                    let bare = Record::Entity(Entity::new(*kind, name.clone()));
-                    self.draft.put(&bare).into_iter().for_each(|id| given.add(*kind, id));
+        records(&mut |first, some| {
+            self.draft.prefetch(some.iter());
+            for (index, record) in (first..).zip(some) {
+                if !skipped.contains(&index)
+                    && let Err(error) = self.put_given(index, record, &mut given)
+                {
+                    given.faults.push(error.within(at(index, record)));
+                    // Its name stays declared, so that one fault is not reported at each use.
+                    if let Record::Entity(Entity { kind, name, .. }) = record {
+                        let bare = Record::Entity(Entity::new(*kind, name.clone()));
+                        self.draft.put(&bare).into_iter().for_each(|id| given.add(*kind, id));
+                    }
                 }
             }
             ControlFlow::Continue(())
