@@ -116,7 +116,7 @@ async fn every_rpc_meets_every_scope_a_wrong_realm_a_bad_token_and_none() {
         }
         count += 1;
     }
-    assert_eq!(count, 38);
+    assert_eq!(count, 39);
 }
 
 #[tokio::test(flavor = "multi_thread")]
