@@ -1,7 +1,7 @@
 //! The one way of finding matches, which every strategy shares.
 
 use super::Places;
-use crate::collections::SortedSet;
+use crate::collections::{SortedSet, prefetch};
 use crate::index::{Filing, Id, RuleId, SOME_DENY, Shelf, Sorted, StoredRule, shorter};
 use crate::{Kind, Policy, Strategy};
 
@@ -19,12 +19,20 @@ pub(crate) struct Match {
     pub(crate) is_broad: bool,
 }
 
+/// A rule that lists a place of the resource and, it seems, one of the subject, and is yet to be read.
+#[derive(Clone, Copy)]
+pub(super) struct Lead {
+    filing: Filing,
+    resource: Id,
+}
+
 /// Goes through the rules on a resource's places, and keeps those of the subject and the action.
 pub(super) struct Matcher<'a> {
     pub(super) policy: &'a Policy,
     pub(super) subjects: &'a Places,
     pub(super) actions: &'a Places,
     pub(super) is_every_action: bool,
+    pub(super) leads: &'a mut Vec<Lead>,
     pub(super) matches: &'a mut Vec<Match>,
     pub(super) has_guarded_match: bool,
 }
@@ -33,6 +41,7 @@ impl Matcher<'_> {
     #[inline(never)]
     pub(super) fn search(&mut self, resources: &Places, exhaustive: bool) {
         let (side, rules) = (&self.policy.sides[Kind::Resource], &*self.policy.rules);
+        self.leads.clear();
         for &resource in resources.ids() {
             let node = side.node(resource);
             if !node.is_shelved() {
@@ -47,6 +56,13 @@ impl Matcher<'_> {
                 None => {}
             }
         }
+        // Only now, so that the rules' cache misses overlap.
+        for at in 0..self.leads.len() {
+            let Lead { filing, resource } = self.leads[at];
+            if self.subjects.contains(filing[0]) {
+                self.read(filing, resource);
+            }
+        }
         if !rules.wide[0].is_empty() {
             self.search_wide(resources);
         }
@@ -54,10 +70,11 @@ impl Matcher<'_> {
 
     #[inline(always)]
     fn scan(&mut self, filings: &[Filing], resource: Id) {
-        let (subjects, may_be_subject) = (self.subjects, self.subjects.may_contain());
+        let may_be_subject = self.subjects.may_contain();
         for &filing in filings {
-            if may_be_subject(filing[0]) && subjects.contains(filing[0]) {
-                self.read(filing, resource);
+            if may_be_subject(filing[0]) {
+                prefetch(&self.policy.rules[filing[1]]);
+                self.leads.push(Lead { filing, resource });
             }
         }
     }

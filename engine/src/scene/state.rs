@@ -1,6 +1,6 @@
 //! All that a check works in.
 
-use super::matches::Matcher;
+use super::matches::{Lead, Matcher};
 use super::standing::Standing;
 use super::{Form, Match, Places, Question};
 use crate::index::Id;
@@ -11,6 +11,7 @@ pub(crate) struct Scene {
     pub(crate) subject: Standing,
     pub(crate) action: Standing,
     pub(crate) resource: Standing,
+    leads: Vec<Lead>,
     pub(crate) matches: Vec<Match>,
     pub(crate) has_guarded_match: bool,
     /// A running total, by which callers bound many checks together.
@@ -25,6 +26,7 @@ impl Default for Scene {
             subject: Standing::default(),
             action: Standing::default(),
             resource: Standing::default(),
+            leads: Vec::with_capacity(256),
             matches: Vec::with_capacity(256),
             has_guarded_match: false,
             condition_steps: 0,
@@ -89,6 +91,7 @@ impl Scene {
             subjects: &self.subject.places,
             actions: &self.action.places,
             is_every_action: question.action.form == Form::EveryAction,
+            leads: &mut self.leads,
             matches: &mut self.matches,
             has_guarded_match: false,
         };
