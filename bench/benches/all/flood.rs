@@ -17,14 +17,15 @@ use crate::report::{quantile, row, table, time};
 
 const CAP: u64 = 2 << 30;
 const LENGTH: Duration = Duration::from_secs(8);
-const CONNECTIONS: usize = 100;
 const CALLS_EACH: usize = 20;
+/// The first crowd fits the token's allowance, and so is decoded. The second is far past it.
+const CROWDS: [usize; 2] = [40, 2000];
 
 /// Calls until the time is over, on a thread of its own. Returns how many were answered, and how many refused.
-fn flood(url: String, token: String, body: Bytes) -> Result<[usize; 2]> {
+fn flood(url: String, token: String, body: Bytes, crowd: usize) -> Result<[usize; 2]> {
     tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(async {
         let counts = Arc::new([0, 0].map(AtomicUsize::new));
-        for _ in 0..CONNECTIONS {
+        for _ in 0..crowd / CALLS_EACH {
             for link in vec![Link::open(&url).await?.with_token(&token)?; CALLS_EACH] {
                 let (body, counts) = (body.clone(), counts.clone());
                 tokio::spawn(async move {
@@ -72,7 +73,7 @@ pub async fn run(company: &Company) -> Result<()> {
         resource: Some("doc:d1".into()),
         ..Default::default()
     });
-    table("Another token's checks, with 2,000 requests of 4 MiB under way and memory capped at 2 GiB");
+    table("Another token's checks, with requests of 4 MiB under way and memory capped at 2 GiB");
     row("quiet", keep_checking(&link, &check).await?);
     let long = v1::Check {
         subject: Some("s".repeat(200)),
@@ -80,19 +81,18 @@ pub async fn run(company: &Company) -> Result<()> {
         resource: Some("r".repeat(200)),
         facts: None,
     };
-    for (what, checks) in [
+    let kinds = [
         ("10,000 checks of long names", vec![long; 10_000]),
         ("two million empty checks", vec![v1::Check::default(); 2_000_000]),
-    ] {
-        let (url, token, body) = (
-            server.url.clone(),
-            greedy.0.clone(),
-            frame(&v1::BatchCheckRequest { checks, ..Default::default() }),
-        );
-        let flood = tokio::task::spawn_blocking(move || flood(url, token, body));
+    ]
+    .map(|(what, checks)| (what, frame(&v1::BatchCheckRequest { checks, ..Default::default() })));
+    for (crowd, (what, body)) in CROWDS.into_iter().flat_map(|crowd| kinds.clone().map(|kind| (crowd, kind)))
+    {
+        let (url, token) = (server.url.clone(), greedy.0.clone());
+        let flood = tokio::task::spawn_blocking(move || flood(url, token, body, crowd));
         let (times, [answered, refused]) = (keep_checking(&link, &check).await?, flood.await??);
         row(
-            what,
+            &format!("{crowd} of {what}"),
             format!(
                 "{times}; the flood had {answered} answers and {refused} refusals; {:.0} MB at most",
                 server.memory("VmHWM")? / 1e6
