@@ -10,6 +10,7 @@ mod options;
 mod progress;
 mod source;
 
+use std::pin::Pin;
 use std::process::ExitCode;
 
 use clap::Parser;
@@ -36,7 +37,9 @@ fn main() -> ExitCode {
     let Cli { command, global } = Cli::parse();
     quiet_sled();
     let outcome = tokio::runtime::Runtime::new().map_err(anyhow::Error::from).and_then(|runtime| {
-        let outcome = runtime.block_on(command.run(&global));
+        // Behind `dyn`, the commands are compiled once, and not for each of the ways that `block_on` can poll.
+        let run: Pin<Box<dyn Future<Output = _>>> = Box::pin(command.run(&global));
+        let outcome = runtime.block_on(run);
         runtime.shutdown_background();
         outcome.and_then(|code| Ok(output::flush().map(|()| code)?))
     });

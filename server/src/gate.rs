@@ -1,13 +1,13 @@
 //! Where a known caller's request is held to its allowance, over gRPC and HTTP alike.
 
-use std::pin::pin;
+use std::pin::{Pin, pin};
 
 use bytes::{Bytes, BytesMut};
 use gacl_proto::REQUEST_BYTES;
 use http::{Request, Response};
 use http_body::{Body, Frame};
 use http_body_util::{BodyExt, Full, StreamBody};
-use tokio::sync::oneshot;
+use tokio::sync::{AcquireError, OwnedSemaphorePermit, oneshot};
 use tonic::Status;
 
 use crate::auth::{Caller, Charge};
@@ -74,6 +74,13 @@ where
     if weight <= LARGE {
         return reply.await;
     }
+    on_own_thread(Box::pin(reply), turn).await
+}
+
+async fn on_own_thread(
+    reply: Pin<Box<dyn Future<Output = Result<Response<AnyBody>, Status>> + Send>>,
+    turn: Result<OwnedSemaphorePermit, AcquireError>,
+) -> Result<Response<AnyBody>, Status> {
     let ((mut sender, receiver), runtime) = (oneshot::channel(), tokio::runtime::Handle::current());
     tokio::task::spawn_blocking(move || {
         let _turn = turn;

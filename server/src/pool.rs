@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, LazyLock};
 
-use tokio::sync::Semaphore;
+use tokio::sync::{Semaphore, oneshot};
 use tonic::Status;
 
 pub(crate) struct Pool {
@@ -26,12 +26,20 @@ impl Pool {
         &self,
         work: impl FnOnce() -> Result<T, Status> + Send + 'static,
     ) -> Result<T, Status> {
+        let (sender, outcome) = oneshot::channel();
+        self.run_boxed(Box::new(move || drop(sender.send(work())))).await?;
+        outcome.await.map_err(|_| Status::internal("the request failed"))?
+    }
+
+    /// Not generic, so that tokio's task code is compiled once for all kinds of work.
+    async fn run_boxed(&self, work: Box<dyn FnOnce() + Send>) -> Result<(), Status> {
         let _admitted = self
             .admitted
             .try_acquire()
             .map_err(|_| Status::resource_exhausted("too many slow requests are waiting; try again later"))?;
         let permit = self.running.clone().acquire_owned().await;
-        let outcome = tokio::task::spawn_blocking(move || (work(), permit).0).await;
-        outcome.map_err(|_| Status::internal("the request failed"))?
+        // Work that panics drops its sender, and `run` reports that.
+        let _ = tokio::task::spawn_blocking(move || (work(), permit).0).await;
+        Ok(())
     }
 }

@@ -46,18 +46,25 @@ where
 {
     let permit = caller.allowance.streams.charge(1)?;
     let (outlet, messages) = mpsc::channel(4);
-    let work = tokio::spawn(produce(Outlet(outlet)));
+    let task = supervise(app, caller, Box::pin(produce(Outlet(outlet))));
+    Ok(Outflow { messages, task: Some(task), _permit: permit })
+}
+
+fn supervise(
+    app: &App,
+    caller: &Caller,
+    work: Pin<Box<dyn Future<Output = Result<(), Status>> + Send>>,
+) -> AbortOnDropHandle<Result<(), Status>> {
     let (stopping, revoked, work) =
-        (app.stopping.clone(), caller.revoked.clone(), AbortOnDropHandle::new(work));
+        (app.stopping.clone(), caller.revoked.clone(), AbortOnDropHandle::new(tokio::spawn(work)));
     // A task of its own, so that the two tokens, which all streams share, are not polled for each message.
-    let supervisor = tokio::spawn(async move {
+    AbortOnDropHandle::new(tokio::spawn(async move {
         tokio::select! {
             () = stopping.cancelled() => Err(Status::unavailable("the server is shutting down")),
             () = revoked.cancelled() => Err(Caller::revocation()),
             outcome = work => outcome.unwrap_or_else(|_| Err(Status::internal("the stream failed"))),
         }
-    });
-    Ok(Outflow { messages, task: Some(AbortOnDropHandle::new(supervisor)), _permit: permit })
+    }))
 }
 
 impl<T> tokio_stream::Stream for Outflow<T> {
