@@ -2,8 +2,10 @@
 
 #![allow(missing_docs, reason = "the TypeScript part is the public one")]
 
+use std::rc::Rc;
+
 use gacl_bindings::{Decision, Failure, Job};
-use napi::bindgen_prelude::{Env, Error, Object, Result};
+use napi::bindgen_prelude::{Env, Error, Function, Object, Result, ToNapiValue};
 use napi_derive::napi;
 
 fn thrown(failure: Failure) -> Error {
@@ -17,13 +19,29 @@ fn promised(env: &Env, job: std::result::Result<Job, Failure>) -> Result<Object<
     Ok(promise)
 }
 
+/// Node reads a string faster than an object can be built from here. The usual decision is
+/// `allowed + 2 * conflict` as a digit, the revision, a space and the rule. Any other is JSON.
+fn packed(decision: Decision) -> Result<String> {
+    if decision.value.is_some() || decision.condition_error.is_some() {
+        return serde_json::to_string(&decision).map_err(|error| thrown(error.into()));
+    }
+    let flags = ["0", "1", "2", "3"][usize::from(decision.allowed) + 2 * usize::from(decision.conflict)];
+    Ok([
+        flags,
+        itoa::Buffer::new().format(decision.revision),
+        " ",
+        decision.rule.as_deref().unwrap_or_default(),
+    ]
+    .concat())
+}
+
 #[napi]
 pub fn version() -> &'static str {
     gacl_bindings::VERSION
 }
 
 #[napi]
-pub struct Reader(gacl_bindings::Reader);
+pub struct Reader(Rc<gacl_bindings::Reader>);
 
 #[napi]
 impl Reader {
@@ -34,42 +52,37 @@ impl Reader {
                 || gacl_bindings::Reader::of_server(&options),
                 |bytes| Ok(gacl_bindings::Reader::of_policy(bytes)),
             )
-            .map(Self)
+            .map(|reader| Self(Rc::new(reader)))
             .map_err(thrown)
     }
 
-    fn decide(
+    /// A closure is called in a fraction of a method's time.
+    fn deciding<'env, T: ToNapiValue + 'static>(
         &self,
-        subject: Option<String>,
-        action: &str,
-        resource: Option<String>,
-        facts: Option<String>,
-    ) -> Result<Decision> {
-        self.0.check(subject.as_deref(), action, resource.as_deref(), facts.as_deref()).map_err(thrown)
+        env: &'env Env,
+        answer: fn(Decision) -> Result<T>,
+    ) -> Result<Function<'env, (), T>> {
+        let reader = self.0.clone();
+        env.create_function_from_closure("decide", move |call| {
+            let optional = |at| if at < call.length() { call.get::<Option<String>>(at) } else { Ok(None) };
+            let (subject, action, resource, facts) =
+                (optional(0)?, call.get::<String>(1)?, optional(2)?, optional(3)?);
+            answer(
+                reader
+                    .check(subject.as_deref(), &action, resource.as_deref(), facts.as_deref())
+                    .map_err(thrown)?,
+            )
+        })
     }
 
     #[napi]
-    pub fn allows(
-        &self,
-        subject: Option<String>,
-        action: String,
-        resource: Option<String>,
-        facts: Option<String>,
-    ) -> Result<bool> {
-        Ok(self.decide(subject, &action, resource, facts)?.allowed)
+    pub fn allowing<'env>(&self, env: &'env Env) -> Result<Function<'env, (), bool>> {
+        self.deciding(env, |decision| Ok(decision.allowed))
     }
 
-    /// In JSON, which Node reads faster than an object can be built from here.
     #[napi]
-    pub fn check(
-        &self,
-        subject: Option<String>,
-        action: String,
-        resource: Option<String>,
-        facts: Option<String>,
-    ) -> Result<String> {
-        serde_json::to_string(&self.decide(subject, &action, resource, facts)?)
-            .map_err(|error| thrown(error.into()))
+    pub fn checking<'env>(&self, env: &'env Env) -> Result<Function<'env, (), String>> {
+        self.deciding(env, packed)
     }
 
     #[napi]

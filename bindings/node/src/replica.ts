@@ -1,6 +1,6 @@
 import { readFile } from "node:fs/promises";
 
-import { awaited, called, camelCased, native, type NativeReader, requireName, snakeCased, toJson, translated } from "./native.js";
+import { awaited, called, camelCased, type Decide, native, type NativeReader, requireName, snakeCased, toJson, translated, unpacked } from "./native.js";
 import { optionsJson, type ReplicaOptions, seconds, type Servers } from "./options.js";
 import type { Check, Decision, Explanation, Facts, FactsAt, Found, Search, Sql, Table } from "./types.js";
 
@@ -9,6 +9,15 @@ function requireNames(subject: unknown, action: unknown, resource: unknown): voi
   if (subject !== null) requireName(subject, "the subject");
   requireName(action, "the action");
   if (resource !== null && resource !== undefined) requireName(resource, "the resource");
+}
+
+function decided<T>(decide: Decide<T>, subject: string | null, action: string, resource?: string | null, facts?: FactsAt): T {
+  requireNames(subject, action, resource);
+  try {
+    return facts === undefined ? decide(subject, action, resource) : decide(subject, action, resource, toJson(snakeCased(facts)));
+  } catch (error) {
+    throw translated(error);
+  }
 }
 
 function asked({ subject, action, resource, ...facts }: Check): object {
@@ -25,9 +34,13 @@ function searched(kind: string, names: Partial<Check>, search: Search): object {
 /** A synced copy of a realm, which answers in this process. It keeps no process alive. */
 export class Replica {
   readonly #reader: NativeReader;
+  readonly #allows: Decide<boolean>;
+  readonly #check: Decide<string>;
 
   private constructor(options: string, policy?: Uint8Array) {
     this.#reader = called(() => new native.Reader(options, policy));
+    this.#allows = this.#reader.allowing();
+    this.#check = this.#reader.checking();
   }
 
   /** Resolves once synced. */
@@ -63,19 +76,12 @@ export class Replica {
 
   /** Whether a check is allowed. A subject of null is the realm's guest. */
   allows(subject: string | null, action: string, resource?: string | null, facts?: FactsAt): boolean {
-    requireNames(subject, action, resource);
-    try {
-      return this.#reader.allows(subject, action, resource, facts === undefined ? undefined : toJson(snakeCased(facts)));
-    } catch (error) {
-      throw translated(error);
-    }
+    return decided(this.#allows, subject, action, resource, facts);
   }
 
   /** Decides a check. */
   check(subject: string | null, action: string, resource?: string | null, facts?: FactsAt): Decision {
-    requireNames(subject, action, resource);
-    const decision = JSON.parse(called(() => this.#reader.check(subject, action, resource, facts === undefined ? undefined : toJson(snakeCased(facts)))));
-    return "condition_error" in decision ? camelCased(decision) : decision;
+    return unpacked(decided(this.#check, subject, action, resource, facts));
   }
 
   /** Decides up to 10,000 checks at one revision, off the event loop. */

@@ -26,6 +26,8 @@ test("it follows a revoke, goes stale, starts from its cache and recovers", asyn
   const revision = await new Admin(server.url).revoke("user:cy", "viewer", "doc:roadmap");
   await until(() => replica.allows(...cyReads), false);
   assert.equal(replica.revision, revision);
+  for (let at = 0; at < 10; at += 1) await replica.waitFor(await new Admin(server.url).addResource(`doc:${at}`));
+  assert.deepEqual(replica.check(...cyReads), { allowed: false, rule: null, value: null, conflict: false, revision: revision + 10 });
   await assert.rejects(replica.waitFor(99, 10), RevisionNotReachedError);
   const waiting = replica.waitFor(99, Infinity);
   replica.close();

@@ -1,4 +1,5 @@
 import asyncio
+import ctypes
 import math
 import os
 import signal
@@ -88,8 +89,8 @@ def test_a_wait_frees_the_gil_and_yields_to_ctrl_c_and_to_close(server):
     assert outcome(replica.wait_for, 99, None) is gacl.ClosedError
 
 
-def in_a_child(work):
-    if (child := os.fork()) == 0:
+def in_a_child(work, fork=os.fork):
+    if (child := fork()) == 0:
         os._exit(0 if outcome(work) is True else 1)
     return os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) == 0
 
@@ -103,6 +104,8 @@ def test_a_forked_child_connects_for_itself_and_never_answers_from_its_copy(serv
     assert in_a_child(lambda: replica.close() is None)
     replica.wait_for(admin.add_resource("doc:c"))
     server.stop()
+    # As uWSGI forks: from C, past Python's hooks.
+    assert in_a_child(lambda: outcome(replica.allows, *CY_READS) is gacl.StaleError, ctypes.PyDLL(None).fork)
 
     def recovers():
         assert outcome(replica.allows, *CY_READS) is gacl.StaleError

@@ -1,6 +1,7 @@
 //! What belongs to one process. A forked child has copies of its parent's sockets and locks, and none of
 //! its threads, so it must neither use nor drop them.
 
+use std::cell::RefCell;
 use std::pin::Pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -13,6 +14,18 @@ use crate::Failure;
 
 /// Work that `spawn` can run.
 pub type Job = Pin<Box<dyn Future<Output = Result<String, Failure>> + Send>>;
+
+/// Without a system call. The guard relies on `pthread_atfork`, since a fork from C runs none of the language's hooks.
+#[inline]
+fn process_id() -> u32 {
+    thread_local!(static KNOWN: RefCell<(forkguard::Guard, u32)> = RefCell::new((Default::default(), std::process::id())));
+    KNOWN.with_borrow_mut(|(guard, id)| {
+        if guard.detected_fork() {
+            *id = std::process::id();
+        }
+        *id
+    })
+}
 
 pub(crate) struct PerProcess<T> {
     current: ArcSwapOption<Owned<T>>,
@@ -37,14 +50,13 @@ impl<T> PerProcess<T> {
         Self { current: ArcSwapOption::const_empty(), is_closed: AtomicBool::new(false) }
     }
 
-    /// It asks the system each time, since a fork from C runs none of the language's hooks.
     #[inline]
     pub(crate) fn with<R>(
         &self,
         make: impl Fn() -> Result<T, Failure>,
         work: impl FnOnce(&T) -> Result<R, Failure>,
     ) -> Result<R, Failure> {
-        let process = std::process::id();
+        let process = process_id();
         loop {
             let current = self.current.load();
             if self.is_closed.load(Ordering::SeqCst) {
