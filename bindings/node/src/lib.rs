@@ -5,7 +5,7 @@
 use std::rc::Rc;
 
 use gacl_bindings::{Decision, Failure, Job};
-use napi::bindgen_prelude::{Env, Error, Function, Object, Result, ToNapiValue};
+use napi::bindgen_prelude::{Env, Error, Function, Object, Result, ToNapiValue, Uint8Array};
 use napi_derive::napi;
 
 fn thrown(failure: Failure) -> Error {
@@ -17,6 +17,15 @@ fn promised(env: &Env, job: std::result::Result<Job, Failure>) -> Result<Object<
     let (job, (deferred, promise)) = (job.map_err(thrown)?, env.create_deferred()?);
     gacl_bindings::spawn(job, |outcome| deferred.resolve(|_| outcome.map_err(thrown))).map_err(thrown)?;
     Ok(promise)
+}
+
+/// Reads what `shelve` in deciding.ts writes.
+fn shelved(mut shelf: &[u8]) -> Option<(Option<&str>, &str, Option<&str>)> {
+    let mut next = || match *shelf.split_off_first()? {
+        u8::MAX => Some(None),
+        length => str::from_utf8(shelf.split_off(..usize::from(length))?).ok().map(Some),
+    };
+    Some((next()?, next()??, next()?))
 }
 
 /// Node reads a string faster than an object can be built from here. The usual decision is
@@ -56,33 +65,40 @@ impl Reader {
             .map_err(thrown)
     }
 
-    /// A closure is called in a fraction of a method's time.
+    /// A closure is called in a fraction of a method's time. Without arguments, it finds its names in `shelf`.
     fn deciding<'env, T: ToNapiValue + 'static>(
         &self,
         env: &'env Env,
+        shelf: Uint8Array,
         answer: fn(Decision) -> Result<T>,
     ) -> Result<Function<'env, (), T>> {
         let reader = self.0.clone();
         env.create_function_from_closure("decide", move |call| {
-            let optional = |at| if at < call.length() { call.get::<Option<String>>(at) } else { Ok(None) };
-            let (subject, action, resource, facts) =
-                (optional(0)?, call.get::<String>(1)?, optional(2)?, optional(3)?);
-            answer(
-                reader
-                    .check(subject.as_deref(), &action, resource.as_deref(), facts.as_deref())
-                    .map_err(thrown)?,
-            )
+            let decision = if call.length() == 0 {
+                let (subject, action, resource) =
+                    shelved(&shelf).ok_or_else(|| Error::from_reason("the names are garbled"))?;
+                reader.check(subject, action, resource, None)
+            } else {
+                let (subject, action, resource, facts): (
+                    Option<String>,
+                    String,
+                    Option<String>,
+                    Option<String>,
+                ) = call.args()?;
+                reader.check(subject.as_deref(), &action, resource.as_deref(), facts.as_deref())
+            };
+            answer(decision.map_err(thrown)?)
         })
     }
 
     #[napi]
-    pub fn allowing<'env>(&self, env: &'env Env) -> Result<Function<'env, (), bool>> {
-        self.deciding(env, |decision| Ok(decision.allowed))
+    pub fn allowing<'env>(&self, env: &'env Env, shelf: Uint8Array) -> Result<Function<'env, (), bool>> {
+        self.deciding(env, shelf, |decision| Ok(decision.allowed))
     }
 
     #[napi]
-    pub fn checking<'env>(&self, env: &'env Env) -> Result<Function<'env, (), String>> {
-        self.deciding(env, packed)
+    pub fn checking<'env>(&self, env: &'env Env, shelf: Uint8Array) -> Result<Function<'env, (), String>> {
+        self.deciding(env, shelf, packed)
     }
 
     #[napi]

@@ -3,15 +3,14 @@
 import { createRequire } from "node:module";
 
 import * as errors from "./errors.js";
-import type { Decision } from "./types.js";
 
 type Optional = string | null | undefined;
 
-export type Decide<T> = (subject: Optional, action: string, resource: Optional, facts?: string) => T;
+export type Decide<T> = (...check: [] | [subject: Optional, action: string, resource: Optional, facts: Optional]) => T;
 
 export interface NativeReader {
-  allowing(): Decide<boolean>;
-  checking(): Decide<string>;
+  allowing(shelf: Uint8Array): Decide<boolean>;
+  checking(shelf: Uint8Array): Decide<string>;
   ask(request: string): string;
   start(request: string): Promise<string>;
   close(): void;
@@ -76,16 +75,6 @@ export function snakeCased(options: object): Record<string, unknown> {
     throw new TypeError("options must be a plain object");
   }
   return Object.fromEntries(Object.entries(options).map(([key, value]) => [key.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`), value]));
-}
-
-/** Reads what `packed` in lib.rs writes. */
-export function unpacked(text: string): Decision {
-  if (text[0] === "{") return camelCased(JSON.parse(text));
-  const flags = text.charCodeAt(0);
-  let revision = 0;
-  let at = 1;
-  for (; at < text.length && text[at] !== " "; at += 1) revision = revision * 10 + (text.charCodeAt(at) & 15);
-  return { allowed: (flags & 1) !== 0, rule: text.slice(at + 1) || null, value: null, conflict: (flags & 2) !== 0, revision };
 }
 
 /** An answer, which has no keys of the user's. */

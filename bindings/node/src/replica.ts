@@ -1,24 +1,9 @@
 import { readFile } from "node:fs/promises";
 
-import { awaited, called, camelCased, type Decide, native, type NativeReader, requireName, snakeCased, toJson, translated, unpacked } from "./native.js";
+import { decided, requireNames, shelf, unpacked } from "./deciding.js";
+import { awaited, called, camelCased, type Decide, native, type NativeReader, requireName, snakeCased, toJson } from "./native.js";
 import { optionsJson, type ReplicaOptions, seconds, type Servers } from "./options.js";
 import type { Check, Decision, Explanation, Facts, FactsAt, Found, Search, Sql, Table } from "./types.js";
-
-/** An undefined subject is a slip, where null asks for the guest. */
-function requireNames(subject: unknown, action: unknown, resource: unknown): void {
-  if (subject !== null) requireName(subject, "the subject");
-  requireName(action, "the action");
-  if (resource !== null && resource !== undefined) requireName(resource, "the resource");
-}
-
-function decided<T>(decide: Decide<T>, subject: string | null, action: string, resource?: string | null, facts?: FactsAt): T {
-  requireNames(subject, action, resource);
-  try {
-    return facts === undefined ? decide(subject, action, resource) : decide(subject, action, resource, toJson(snakeCased(facts)));
-  } catch (error) {
-    throw translated(error);
-  }
-}
 
 function asked({ subject, action, resource, ...facts }: Check): object {
   requireNames(subject, action, resource);
@@ -39,8 +24,8 @@ export class Replica {
 
   private constructor(options: string, policy?: Uint8Array) {
     this.#reader = called(() => new native.Reader(options, policy));
-    this.#allows = this.#reader.allowing();
-    this.#check = this.#reader.checking();
+    this.#allows = this.#reader.allowing(shelf);
+    this.#check = this.#reader.checking(shelf);
   }
 
   /** Resolves once synced. */

@@ -55,6 +55,19 @@ test("checks, batches, lists, explanations and SQL", async () => {
   assert.match(conditional.check("a", "x").conditionError, /no key/);
 });
 
+test("a name means the same at any length and in any script", async () => {
+  // "š" is U+0161, whose low byte is "a".
+  const names = ["a", "š", "é", ...[253, 254, 255].map((length) => "a".repeat(length))];
+  for (const name of names) {
+    const replica = await Replica.fromPolicy(JSON.stringify({ rules: [{ allow: name, subjects: name, resources: name }] }));
+    for (const other of names) {
+      const checks = [[other, name, name], [name, other, name], [name, name, other], [other, other, other]];
+      for (const check of checks) assert.deepEqual([replica.allows(...check), replica.check(...check).allowed], [other === name, other === name]);
+    }
+    assert.throws(() => replica.allows("", name, name), gacl.InvalidArgumentError);
+  }
+});
+
 test("a wrong argument is a TypeError, and other errors have kinds", async () => {
   const it = await Replica.fromFile(drive);
   for (const call of [
