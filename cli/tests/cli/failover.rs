@@ -111,7 +111,9 @@ async fn a_server_that_freezes_with_the_lock_loses_it() {
     writes_while_checking(&other, &["subject add x"]).remove(0).ok();
     frozen.process.as_ref().unwrap().signal(Signal::CONT);
     assert!(!writer.wait().unwrap().success());
-    frozen.run(&format!("{HAN_FLIES} --at-least 2")).ok();
+    // It was frozen past its bound, so it must refuse until it has heard from the database again.
+    let check = format!("{HAN_FLIES} --at-least 2");
+    until(async || Some(frozen.run(&check)).filter(|ran| !ran.err.contains("past its bound"))).await.ok();
     assert_eq!(["x", "late"].map(|name| frozen.run(&format!("subject get {name}")).code), [0, 2]);
 }
 
