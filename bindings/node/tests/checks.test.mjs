@@ -59,7 +59,7 @@ test("a name means the same at any length and in any script", async () => {
   // "š" is U+0161, whose low byte is "a".
   const names = ["a", "š", "é", ...[253, 254, 255].map((length) => "a".repeat(length))];
   for (const name of names) {
-    const replica = await Replica.fromPolicy(JSON.stringify({ rules: [{ allow: name, subjects: name, resources: name }] }));
+    const replica = await Replica.fromPolicy(JSON.stringify({ subjects: [name], resources: [name], rules: [{ allow: name, subjects: name, resources: name }] }));
     for (const other of names) {
       const checks = [[other, name, name], [name, other, name], [name, name, other], [other, other, other]];
       for (const check of checks) assert.deepEqual([replica.allows(...check), replica.check(...check).allowed], [other === name, other === name]);
