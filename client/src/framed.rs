@@ -25,12 +25,16 @@ impl FramedWriter {
         if target.metadata().is_ok_and(|metadata| !metadata.is_file()) {
             return Err(io::Error::other("it is not a regular file"));
         }
+        remove_abandoned(target);
         let mut temporary = target.as_os_str().to_owned();
         temporary.push(format!(".{:08x}.tmp", fastrand::u32(..)));
         let mut options = OpenOptions::new();
         #[cfg(unix)]
         std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
-        let file = BufWriter::new(options.write(true).create_new(true).open(&temporary)?);
+        let file = options.write(true).create_new(true).open(&temporary)?;
+        // The lock shows other writers that this one lives. Where there are no locks, none removes anything.
+        let _ = file.try_lock();
+        let file = BufWriter::new(file);
         let mut writer =
             Self { file, checksum: Default::default(), temporary: temporary.into(), target: target.into() };
         writer.file.write_all(prefix)?;
@@ -52,10 +56,34 @@ impl FramedWriter {
         self.file.flush()?;
         self.file.get_ref().sync_all()?;
         std::fs::rename(&self.temporary, &self.target)?;
-        #[cfg(unix)]
-        File::open(self.target.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new(".")))?
-            .sync_all()?;
-        Ok(())
+        match File::open(folder_of(&self.target)) {
+            Ok(folder) => folder.sync_all(),
+            // Windows opens no folder, and elsewhere one may be writable without being readable.
+            Err(error) if error.kind() == io::ErrorKind::PermissionDenied => Ok(()),
+            Err(error) => Err(error),
+        }
+    }
+}
+
+fn folder_of(file: &Path) -> &Path {
+    file.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new("."))
+}
+
+/// Removes the temporary files that killed writers of this target left behind.
+fn remove_abandoned(target: &Path) {
+    let Ok(entries) = std::fs::read_dir(folder_of(target)) else { return };
+    let prefix = format!("{}.", target.file_name().unwrap_or_default().to_string_lossy());
+    for entry in entries.flatten() {
+        let name = entry.file_name().to_string_lossy().into_owned();
+        let middle = name.strip_prefix(&prefix).and_then(|rest| rest.strip_suffix(".tmp"));
+        let is_temporary =
+            middle.is_some_and(|it| it.len() == 8 && it.bytes().all(|byte| byte.is_ascii_hexdigit()));
+        if is_temporary
+            && entry.file_type().is_ok_and(|kind| kind.is_file())
+            && File::open(entry.path()).is_ok_and(|file| file.try_lock().is_ok())
+        {
+            let _ = std::fs::remove_file(entry.path());
+        }
     }
 }
 

@@ -22,6 +22,7 @@ mod checkpoints;
 mod cluster;
 mod history;
 mod migration;
+mod starts;
 mod traffic;
 mod validator;
 

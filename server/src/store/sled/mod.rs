@@ -73,16 +73,9 @@ impl Sled {
         path: &Path,
         copy: &Path,
     ) -> Result<(Self, Option<StoreError>, bool), StoreError> {
-        fn copy_files(from: &Path, to: &Path) -> std::io::Result<()> {
-            fs::create_dir_all(to)?;
-            fs::read_dir(from)?.try_for_each(|entry| {
-                let (from, to) = entry.map(|entry| (entry.path(), to.join(entry.file_name())))?;
-                if from.is_dir() { copy_files(&from, &to) } else { fs::copy(from, to).map(drop) }
-            })
-        }
         let format = File::open(path.join("FORMAT")).ok();
         format.iter().try_for_each(folder::lock)?;
-        copy_files(path, copy).map_err(unavailable)?;
+        folder::copy_store(path, copy).map_err(unavailable)?;
         let version = Folder::claim(copy)?.1.ok_or_else(|| unavailable("it holds no store"))?;
         Self::open_despite_loss(copy).map(|(store, loss)| (store, loss, version == 1))
     }
@@ -104,8 +97,12 @@ impl Sled {
             Self::build_next(&folder, version.is_some())?;
             folder.switch().and_then(|()| folder.finish_switch()).map_err(unavailable)?;
         }
-        let witness = Witness::open(path, false).ok();
-        let acknowledged = witness.as_ref().and_then(Witness::read);
+        // A file that cannot be opened or read just now is not a damaged one.
+        let witness = match Witness::open(path, false) {
+            Err(error) if error.kind() == std::io::ErrorKind::NotFound => None,
+            opened => Some(opened.map_err(unavailable)?),
+        };
+        let acknowledged = witness.as_ref().map(Witness::read).transpose().map_err(unavailable)?.flatten();
         let store = Self::with(path, path, witness, Some(folder))?;
         let loss = match (acknowledged, store.opened()?.commits.load(Ordering::Relaxed)) {
             (None, _) => Some(
@@ -173,6 +170,7 @@ impl Sled {
 }
 
 fn open_tree(path: &Path) -> Result<sled::Db, StoreError> {
+    folder::remove_unfinished_snapshots(path).map_err(unavailable)?;
     let config = sled::Config::new().path(path).cache_capacity(CACHE_BYTES).flush_every_ms(None);
     // sled's own lock can outlive the database that held it in this process.
     let since = Instant::now();
