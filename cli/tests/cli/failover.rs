@@ -132,6 +132,21 @@ fn while_the_standby_is_away_checks_go_on_and_the_write_is_in_doubt() {
     assert_says(&server.run("subject add x --request-id r").ok(), "made earlier");
 }
 
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn a_write_whose_wait_for_the_standby_is_cancelled_is_in_doubt_though_warnings_are_off() {
+    let mut database = Database::new();
+    let mut standby = database.add_synchronous_standby();
+    database.set("client_min_messages", "error");
+    let server = server(&database.url());
+    standby.crash();
+    let mut command = server.command("realm add shop");
+    let writer = std::thread::spawn(move || crate::support::process::finish(&mut command, b""));
+    let cancel = "SELECT pg_cancel_backend(pid) FROM pg_stat_activity WHERE wait_event = 'SyncRep'";
+    until(async || (database.sql(cancel) == "t\n").then_some(())).await;
+    assert_says(&writer.join().unwrap().error(), "canceling wait for synchronous replication");
+}
+
 #[test]
 #[ignore = "needs PostgreSQL"]
 fn a_host_that_accepts_and_never_answers_is_passed_over() {

@@ -188,3 +188,97 @@ fn the_certificates_of_the_manual_and_wrong_ones() {
         (&named("db.example"), false),
     ]);
 }
+
+/// `chain NAME ROOT LEAF [MIDDLE]` makes `NAME.crt` and `NAME.root`, each with those extensions. Variables
+/// change the rest.
+const CHAINS: &str = r#"
+    set -e
+    key() { openssl req -new -nodes -out $1.csr -keyout $1.key -subj "$2" -newkey ec -pkeyopt ec_paramgen_curve:${curve:-P-256}; }
+    sign() { file=$1; printf "$2\n" > extensions; shift 2; openssl x509 -req -in $file.csr -extfile extensions -out $file.crt -${hash:-sha256} "$@"; }
+    chain() (
+        key top /CN=top; sign top "$2" -signkey top.key -days ${days:-9}; cp top.crt $1.root; issuer=top
+        if [ "$4" ]; then key mid /CN=mid; sign mid "$4" -CA top.crt -CAkey top.key -days 9; issuer=mid; fi
+        key $1 "${subject:-/CN=db.example}"; sign $1 "$3" -CA $issuer.crt -CAkey $issuer.key -days 9
+        if [ "$4" ]; then cat mid.crt >> $1.crt; fi
+    )
+    ca='basicConstraints=critical,CA:true' leaf='subjectAltName=DNS:db.example' bare='basicConstraints=CA:false'
+    chain plain $ca $leaf $ca
+    (days=-1; chain expired-root $ca $leaf)
+    chain root-no-ca $bare $leaf
+    chain root-for-clients "$ca\nextendedKeyUsage=clientAuth" $leaf
+    chain root-unknown "$ca\n1.2.3.4=critical,ASN1:NULL" $leaf
+    chain root-no-signing "$ca\nkeyUsage=digitalSignature" $leaf
+    chain root-by-usage keyUsage=keyCertSign $leaf
+    chain only-middle $ca $leaf $ca; cp mid.crt only-middle.root
+    chain both-in-file $ca $leaf $ca; cat mid.crt >> both-in-file.root
+    chain only-leaf $ca $leaf; cp only-leaf.crt only-leaf.root
+    chain too-long $ca,pathlen:0 $leaf $ca
+    chain long-enough $ca,pathlen:1 $leaf $ca,pathlen:0
+    chain middle-no-ca $ca $leaf $bare
+    chain middle-by-usage $ca $leaf keyUsage=keyCertSign
+    chain middle-no-signing $ca $leaf "$ca\nkeyUsage=digitalSignature"
+    chain middle-for-clients $ca $leaf "$ca\nextendedKeyUsage=clientAuth"
+    chain leaf-is-ca $ca "$leaf\n$ca"
+    chain leaf-for-clients $ca "$leaf\nextendedKeyUsage=clientAuth"
+    chain leaf-netscape-client $ca "$leaf\nnsCertType=client"
+    chain leaf-unknown $ca "$leaf\n1.2.3.4=critical,ASN1:NULL"
+    chain leaf-only-signs $ca "$leaf\nkeyUsage=keyCertSign"
+    within="$ca\nnameConstraints=critical"
+    chain name-within "$within,permitted;DNS:example" $leaf $ca
+    chain name-outside "$within,permitted;DNS:b.example" $leaf
+    chain name-excluded $ca $leaf "$within,excluded;DNS:DB.example"
+    chain common-name-within "$within,permitted;DNS:.example" $bare
+    chain common-name-outside "$within,permitted;DNS:other.example" $bare
+    chain address-within "$within,permitted;IP:127.0.0.0/255.0.0.0" $leaf,IP:127.0.0.1
+    chain address-outside "$within,permitted;IP:10.0.0.0/255.0.0.0" $leaf,IP:127.0.0.1
+    (subject=/O=ours/CN=db.example; chain unit-within "$within,permitted;dirName:unit\n[unit]\nO=ours" $leaf)
+    (subject=/O=theirs/CN=db.example; chain unit-outside "$within,permitted;dirName:unit\n[unit]\nO=ours" $leaf)
+    for curve in P-256 P-384 P-521; do for hash in sha256 sha512; do chain $curve-$hash $ca $leaf; done; done
+    openssl req -new -x509 -days 9 -nodes -out pss.crt -keyout pss.key -subj /CN=db.example -sha384 -sigopt rsa_padding_mode:pss
+    cp pss.crt pss.root
+"#;
+
+#[test]
+#[ignore = "needs PostgreSQL and openssl"]
+fn every_certificate_of_a_chain_must_be_fit_for_its_place() {
+    let mut judge = Judge::new();
+    finish(Command::new("sh").current_dir(&judge.home), CHAINS.as_bytes()).ok();
+    judge
+        .database
+        .sql(&format!("SET password_encryption = 'scram-sha-256'; ALTER ROLE gacl PASSWORD '{PASSWORD}'"));
+    let trusted = "plain root-by-usage both-in-file long-enough leaf-is-ca name-within common-name-within address-within \
+        unit-within P-256-sha256 P-256-sha512 P-384-sha256 P-384-sha512 P-521-sha256 P-521-sha512 pss";
+    let refused = "expired-root root-no-ca root-for-clients root-unknown root-no-signing only-middle only-leaf too-long \
+        middle-no-ca middle-by-usage middle-no-signing middle-for-clients leaf-for-clients leaf-netscape-client leaf-unknown \
+        leaf-only-signs name-outside name-excluded common-name-outside address-outside unit-outside";
+    for (names, connects) in [(trusted, true), (refused, false)] {
+        for name in names.split_whitespace() {
+            judge.serve(name, "hostssl all all all scram-sha-256", &[]);
+            let url = format!(
+                "@@?hostaddr=127.0.0.1&host=db.example&channel_binding=require&sslrootcert={name}.root"
+            );
+            judge.agrees(&[
+                (&format!("{url}&sslmode=verify-full"), connects),
+                (&format!("{url}&sslmode=verify-ca"), connects),
+            ]);
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs PostgreSQL and openssl"]
+fn what_asks_for_tls_never_gets_plain_text() {
+    let mut judge = Judge::new();
+    let by_address = "@@?host=/nonexistent&hostaddr=127.0.0.1";
+    judge.agrees(&[
+        (by_address, true),
+        (&format!("{by_address}&sslmode=require"), false),
+        ("@@?sslnegotiation=direct", false),
+        ("@@?sslnegotiation=direct&sslmode=allow", false),
+    ]);
+    judge.serve("wild", ONLY_TLS, &[]);
+    judge.agrees(&[
+        (&format!("{by_address}&sslmode=require"), true),
+        (&format!("{by_address}&sslmode=verify-full&sslrootcert=root.crt"), false),
+    ]);
+}

@@ -6,9 +6,9 @@ use std::time::{Duration, Instant};
 use tokio::sync::Notify;
 use tokio_postgres::error::Severity;
 use tokio_postgres::{AsyncMessage, Client, Config};
-use tokio_postgres_rustls::MakeRustlsConnect;
 use tokio_util::task::AbortOnDropHandle;
 
+use super::tls::Connector;
 use crate::lock;
 use crate::store::StoreError;
 
@@ -41,7 +41,7 @@ impl std::ops::Deref for Connection {
 impl Connection {
     pub(super) async fn open(
         config: &Config,
-        tls: MakeRustlsConnect,
+        tls: Connector,
         changed: Option<Arc<Notify>>,
     ) -> Result<Self, StoreError> {
         let (client, mut driver) = config.connect(tls).await?;

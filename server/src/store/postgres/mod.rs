@@ -8,7 +8,7 @@ mod format_1;
 mod settings;
 mod sql;
 mod target;
-mod trust;
+mod tls;
 
 use std::ops::RangeInclusive;
 use std::sync::{Arc, Mutex};

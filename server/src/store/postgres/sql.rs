@@ -32,11 +32,13 @@ const PACKS: &str = "
     ALTER TABLE gacl_packs ALTER chunk SET STORAGE EXTERNAL;";
 
 /// A server that freezes in its turn loses it, well before the others give up waiting. The commit waits for
-/// the disk even where the database's setting says otherwise, or comes to say so meanwhile.
+/// the disk even where the database's setting says otherwise, or comes to say so meanwhile. Warnings are
+/// asked for, since one is the only sign that a commit's wait for the standby was cancelled.
 pub(super) const BEGIN: &str = "
     BEGIN ISOLATION LEVEL READ COMMITTED;
     SET LOCAL idle_in_transaction_session_timeout = '10s';
     SET LOCAL lock_timeout = '15s';
+    SET LOCAL client_min_messages = 'warning';
     SELECT set_config('synchronous_commit', replace(current_setting('synchronous_commit'), 'off', 'on'), true)";
 
 type Parameter<'a> = (&'a (dyn ToSql + Sync), Type);

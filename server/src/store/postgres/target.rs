@@ -8,11 +8,10 @@ use tokio::sync::Notify;
 use tokio::time::timeout;
 use tokio_postgres::Config;
 use tokio_postgres::config::{ChannelBinding, SslMode, SslNegotiation};
-use tokio_postgres_rustls::MakeRustlsConnect;
 
 use super::connection::{Connection, IS_WRITABLE, require_writable};
 use super::settings::{Host, Settings};
-use super::{QUICK, trust};
+use super::{QUICK, tls};
 use crate::lock;
 use crate::store::StoreError;
 
@@ -42,6 +41,9 @@ impl Target {
                 ("verify-full", &[Require]),
             ],
         )?;
+        if settings.text("sslnegotiation") == Some("direct") && modes != [Require] {
+            return Err("sslnegotiation=direct needs sslmode=require, verify-ca or verify-full".to_owned());
+        }
         // Only the host that takes writes will do, so there is nothing to choose or to balance.
         settings.choice("target_session_attrs", &[("any", ()), ("read-write", ()), ("primary", ())])?;
         settings.choice("load_balance_hosts", &[("disable", ()), ("random", ())])?;
@@ -77,18 +79,23 @@ impl Target {
 
     async fn connect_to(&self, host: &Host, changed: &Option<Arc<Notify>>) -> Result<Connection, String> {
         let mut config = self.config.clone();
-        config.host(&host.name).port(host.port);
-        host.address.into_iter().for_each(|address| _ = config.hostaddr(address));
-        let password = self.settings.password(host, self.config.get_user().unwrap_or_default());
-        password.into_iter().for_each(|password| _ = config.password(password));
-        let modes = if host.name.starts_with('/') { &[SslMode::Disable] } else { self.modes };
+        let is_folder = host.name.starts_with('/');
+        match host.address {
+            // An address always means TCP, and the driver starts TLS only to a host that is no folder.
+            Some(address) if is_folder => config.host(address.to_string()).hostaddr(address),
+            Some(address) => config.host(&host.name).hostaddr(address),
+            None => config.host(&host.name),
+        };
+        config.port(host.port);
+        if let Some(password) = self.settings.password(host, self.config.get_user().unwrap_or_default()) {
+            config.password(password);
+        }
+        let is_socket = is_folder && host.address.is_none();
+        let modes = if is_socket { &[SslMode::Disable] } else { self.modes };
         // Without TLS, its files need not be there.
         let plain = Settings::default();
-        let tls = MakeRustlsConnect::new(trust::client_config(if modes == [SslMode::Disable] {
-            &plain
-        } else {
-            &self.settings
-        })?);
+        let tls =
+            tls::connector(if modes == [SslMode::Disable] { &plain } else { &self.settings }, &host.name)?;
         let mut failures = Vec::new();
         for mode in modes {
             match Connection::open(config.ssl_mode(*mode), tls.clone(), changed.clone()).await {
