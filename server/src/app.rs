@@ -175,7 +175,7 @@ impl App {
 
     pub(crate) fn require_fresh(&self, freshness: &Freshness) -> Result<(), Status> {
         match freshness.staleness() {
-            Duration::MAX => Err(Status::unavailable("this server has not synced yet")),
+            Duration::MAX => Err(Status::unavailable("this server has not synced yet, or must sync again")),
             staleness if staleness > self.max_staleness => Err(Status::unavailable(format!(
                 "this server was last known to be current {staleness:.1?} ago, which is past its bound"
             ))),

@@ -77,18 +77,28 @@ async fn follow_realm(app: Arc<App>, config: Config, name: String) {
             Some(update) = updates.next() => match update {
                 Ok(update) => publish(&app, &name, &update),
                 Err(Error::RealmNotFound(_) | Error::TooOld(_)) => return app.realms.set(&name, None),
-                // The realm's own freshness has run out with the replica's.
-                Err(_) => {}
+                Err(_) => stop_serving(&app, &name),
             },
             _ = ticks.tick() => {
                 // A heartbeat is no update, so the replica's freshness is copied while this is level with it.
                 if let (Some(Ok(latest)), Some(realm)) = (replica.updates().next().await, app.realms.get(&name))
                     && realm.state.load().tag == latest.tag()
+                    && realm.state.load().policy.digest() == latest.policy().digest()
                 {
                     confirm(&realm, &latest);
                 }
             }
         }
+    }
+}
+
+/// Whatever the replica will not answer from, this server must not either. A replica that is merely cut
+/// off has taken the realm's freshness with it, but one that has found a wrong digest has not.
+fn stop_serving(app: &App, name: &str) {
+    if let Some(realm) = app.realms.get(name)
+        && app.require_fresh(&realm.freshness).is_ok()
+    {
+        realm.freshness.withdraw();
     }
 }
 

@@ -33,6 +33,13 @@ impl Freshness {
         }
     }
 
+    /// Takes back every confirmation, for a policy that has turned out to be wrong.
+    pub(crate) fn withdraw(&self) {
+        if let Self::At(known) = self {
+            *lock(known) = None;
+        }
+    }
+
     /// Call this after publishing what was read at `instant`.
     pub(crate) fn confirm(&self, instant: Option<Moment>) {
         if let Self::At(known) = self {
