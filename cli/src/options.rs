@@ -186,18 +186,20 @@ pub fn attributes(text: &str) -> Result<Attributes, String> {
 /// An instant with its zone, or a duration from now.
 pub fn instant(text: &str) -> Result<Timestamp, String> {
     let from_now = || Timestamp::now().checked_add(duration(text).ok()?).ok();
-    text.parse()
-        .ok()
-        .or_else(from_now)
-        .ok_or_else(|| "expected a time such as 2030-01-31T17:00:00Z, or a duration such as 48h".to_owned())
+    gacl_engine::parse_time(text).or_else(from_now).ok_or_else(|| {
+        "expected a time with its zone, such as 2030-01-31T17:00:00Z, or a duration such as 48h or 7d"
+            .to_owned()
+    })
 }
 
+/// A day is 24 hours. Months and years are refused, since they have no one length.
 fn duration(text: &str) -> Result<Duration, String> {
-    let parsed =
-        text.parse::<jiff::SignedDuration>().ok().and_then(|duration| Duration::try_from(duration).ok());
-    parsed
-        .filter(|duration| !duration.is_zero())
-        .ok_or_else(|| "expected a duration such as 30s, 5m or 2h".to_owned())
+    let parse = || {
+        let span: jiff::Span = text.parse().ok()?;
+        let signed = span.to_duration(jiff::SpanRelativeTo::days_are_24_hours()).ok()?;
+        Duration::try_from(signed).ok().filter(|duration| !duration.is_zero())
+    };
+    parse().ok_or_else(|| "expected a duration such as 30s, 5m, 2h or 7d".to_owned())
 }
 
 #[derive(Clone, Copy)]

@@ -40,6 +40,7 @@ mod write;
 pub use base::error::{Error, ErrorKind, Fault};
 pub use base::limits;
 pub use base::text::printable;
+pub use base::time::parse_time;
 pub use file::{PolicyFile, PolicyTest, decode_text};
 pub use jiff::Timestamp;
 pub use model::attributes::Attributes;

@@ -37,6 +37,9 @@ impl Test {
             if given.is_none() {
                 policy.warnings().for_each(|warning| note!("warning: {}: {warning}", path.display()));
             }
+            for (line, warning) in file.misspellings_in_tests(&policy) {
+                note!("warning: {}:{line}: {warning}", path.display());
+            }
             for test in file.tests() {
                 let Err(reason) = test.run(&policy) else {
                     passed += 1;

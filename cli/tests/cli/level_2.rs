@@ -66,3 +66,18 @@ fn bad_input_is_named_and_changes_nothing() {
     }
     assert_eq!(server.run("export").ok(), before);
 }
+
+#[test]
+fn an_expiry_is_a_duration_in_days_or_a_time_as_people_write_it() {
+    let server = Server::ship();
+    for end in ["7d", "2w", "'1d 12h'", "'2100-01-01 17:00:00 +02:00'"] {
+        let joined = server.run(&format!("subject join Humans:Luke Crew --expires {end}"));
+        assert!(joined.code == 0 && !joined.err.contains("has passed"), "{joined:?}");
+    }
+    assert_says(&server.run("export").ok(), "2100-01-01T15:00:00Z");
+    assert_says(
+        &server.run("subject join Humans:Luke Crew --expires 2001-01-01T00:00:00Z").err,
+        "has passed",
+    );
+    assert_says(&server.run("subject join Humans:Luke Crew --expires 1mo").error(), "such as 48h or 7d");
+}

@@ -6,3 +6,4 @@ mod setters;
 pub(crate) mod error;
 pub mod limits;
 pub(crate) mod text;
+pub(crate) mod time;

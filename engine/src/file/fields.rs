@@ -76,10 +76,9 @@ impl<'a> Node<'a> {
         self.name()?.parse().map_err(|error: Error| self.fault(error.to_string()))
     }
 
-    /// A time without a zone would mean different instants on different machines.
     pub(super) fn time(self) -> Result<Timestamp, Error> {
         let text = self.name()?;
-        text.parse().map_err(|_| {
+        crate::parse_time(&text).ok_or_else(|| {
             self.fault(format!(
                 "expected a time with its zone, such as 2030-01-31T17:00:00Z, found {}",
                 quote(&text)
@@ -88,36 +87,43 @@ impl<'a> Node<'a> {
     }
 
     pub(super) fn attributes(self) -> Result<Attributes, Error> {
-        match self.json() {
+        match self.json()? {
             Json::Object(attributes) => Ok(attributes),
             Json::Null => Ok(Attributes::new()),
             _ => Err(self.fault("expected a map")),
         }
     }
 
-    /// A number or a boolean is one only as JSON would write it, so `007`, `1.10` and `no` stay text.
-    fn json(self) -> Json {
+    fn json(self) -> Result<Json, Error> {
         let text = self.text().unwrap_or_default();
         match self.shape() {
-            _ if self.is_null() => Json::Null,
+            _ if self.is_null() => Ok(Json::Null),
             Shape::Plain => match text {
-                "true" | "True" | "TRUE" => Json::Bool(true),
-                "false" | "False" | "FALSE" => Json::Bool(false),
-                text => {
-                    let has_signed_exponent = ["e+", "e-", "E+", "E-"].iter().any(|mark| text.contains(mark));
-                    let number = text
-                        .parse()
-                        .ok()
-                        .filter(|number: &Number| has_signed_exponent || number.to_string() == text);
-                    number.map_or_else(|| text.into(), Json::Number)
-                }
+                "true" | "True" | "TRUE" => Ok(Json::Bool(true)),
+                "false" | "False" | "FALSE" => Ok(Json::Bool(false)),
+                text => Ok(self.number(text)?.map_or_else(|| text.into(), Json::Number)),
             },
-            Shape::Quoted => text.into(),
+            Shape::Quoted => Ok(text.into()),
             Shape::List => self.list().map(Self::json).collect(),
             Shape::Map => {
-                self.map().map(|(key, value)| (key.text().unwrap_or_default(), value.json())).collect()
+                self.map().map(|(key, value)| Ok((key.text().unwrap_or_default(), value.json()?))).collect()
             }
         }
+    }
+
+    /// In JSON a number is a number however it is spelt. In YAML, where text needs no quotes, it is one
+    /// only in its shortest form, so that `007` and `1.10` stay text.
+    fn number(self, text: &str) -> Result<Option<Number>, Error> {
+        let Ok(number) = text.parse::<Number>() else {
+            let overflows =
+                text.ends_with(|c: char| c.is_ascii_digit()) && text.parse().is_ok_and(f64::is_infinite);
+            if self.is_in_json() && overflows {
+                return Err(self.fault("this number is too large; give it as a string"));
+            }
+            return Ok(None);
+        };
+        let has_signed_exponent = ["e+", "e-", "E+", "E-"].iter().any(|mark| text.contains(mark));
+        Ok((self.is_in_json() || has_signed_exponent || number.to_string() == text).then_some(number))
     }
 
     pub(super) fn items(self) -> Result<impl Iterator<Item = Self> + use<'a>, Error> {

@@ -2,6 +2,7 @@
 
 mod export;
 mod fields;
+mod mistakes;
 mod read;
 mod test;
 mod text;
@@ -55,6 +56,13 @@ impl PolicyFile {
     /// The file's tests, one for each action.
     pub fn tests(&self) -> &[PolicyTest] {
         &self.tests
+    }
+
+    /// The names in its tests that a policy does not declare, and that are nearly ones that it does. A
+    /// misspelt name is denied everything, so its test of a deny would pass. Each comes with its line.
+    #[doc(hidden)]
+    pub fn misspellings_in_tests(&self, policy: &Policy) -> Vec<(u32, String)> {
+        test::misspellings(&self.tests, policy)
     }
 
     /// The file as a policy of its own, at revision 0.

@@ -2,11 +2,13 @@
 
 use std::fmt;
 
+use foldhash::HashSet;
+
 use super::fields::Fields;
 use super::tree::Node;
 use crate::base::error::Faults;
-use crate::base::text::quote;
-use crate::{Check, Decision, Facts, Name, Policy, Timestamp};
+use crate::base::text::{quote, suggestion};
+use crate::{Check, Decision, Facts, Kind, Name, Policy, Timestamp};
 
 /// One check, and what is expected of it.
 #[derive(Clone, Debug)]
@@ -35,6 +37,15 @@ impl PolicyTest {
         Check::new(self.subject.as_deref(), &self.action)
             .on(self.resource.as_deref())
             .with(self.facts.as_ref())
+    }
+
+    fn names(&self) -> Vec<(Kind, &Name)> {
+        let mut names = vec![(Kind::Action, &self.action)];
+        for (kind, name) in [(Kind::Subject, &self.subject), (Kind::Resource, &self.resource)] {
+            let groups = self.facts.iter().flat_map(|facts| facts.groups(kind));
+            names.extend(name.iter().chain(groups).map(|name| (kind, name)));
+        }
+        names
     }
 
     /// The instant that it is made at, if it gives one.
@@ -86,6 +97,37 @@ impl fmt::Display for PolicyTest {
         write!(f, "{} {}", self.subject.as_deref().unwrap_or("(no subject)"), self.action)?;
         self.resource.iter().try_for_each(|resource| write!(f, " {resource}"))
     }
+}
+
+/// Each is reported once, at its first test.
+pub(super) fn misspellings(tests: &[PolicyTest], policy: &Policy) -> Vec<(u32, String)> {
+    /// Each search goes through thousands of declared names.
+    const MOST_SEARCHES: usize = 500;
+    let without_digits = |name: &str| name.replace(|c: char| c.is_ascii_digit(), "");
+    let mut searched = HashSet::default();
+    let mut found = Vec::new();
+    for test in tests {
+        for (kind, name) in test.names() {
+            let side = &policy.sides[kind];
+            if side.id(name).is_some()
+                || name.is_wildcard()
+                || searched.len() == MOST_SEARCHES
+                || !searched.insert((kind, name))
+            {
+                continue;
+            }
+            // Its own section first, in case there are more names than are looked at.
+            let section = name.section().map(|section| side.in_section(section)).into_iter().flatten();
+            let declared = section.chain(side.ids_from("")).take(20_000).map(|id| side.name(id));
+            // `doc:9` beside `doc:1` is another document, and no slip.
+            let letters = without_digits(name);
+            let hint = suggestion(name, declared.filter(|other| without_digits(other) != letters));
+            if !hint.is_empty() {
+                found.push((test.line, format!("the {kind} {} is not declared{hint}", quote(name))));
+            }
+        }
+    }
+    found
 }
 
 const KEYS: [&str; 13] = [

@@ -3,6 +3,7 @@
 use foldhash::HashMap;
 use granit_parser::{Event, Parser, ScalarStyle, Span};
 
+use super::mistakes;
 use crate::base::error::Faults;
 use crate::base::text::quote;
 use crate::{Error, ErrorKind, Fault};
@@ -17,6 +18,7 @@ pub(super) struct Tree {
     text: String,
     /// Each list's items lie together, and each map's keys and values by turns. The root is last.
     items: Vec<Item>,
+    is_json: bool,
 }
 
 /// An alias is a copy of its anchor's item, and so shares what is in it.
@@ -71,6 +73,10 @@ impl<'a> Node<'a> {
 
     pub(super) fn plain(self) -> Option<&'a str> {
         self.text().filter(|_| self.shape() == Shape::Plain)
+    }
+
+    pub(super) fn is_in_json(self) -> bool {
+        self.tree.is_json
     }
 
     pub(super) fn is_null(self) -> bool {
@@ -139,8 +145,9 @@ pub(super) fn parse(text: &str) -> Result<Tree, Error> {
         return Err(Error::too_large("a policy file", text.len(), MOST_BYTES, "bytes"));
     }
     let most_size = (1 << 22) + 50 * text.len();
-    let (mut tree, mut faults) =
-        (Tree { text: String::with_capacity(text.len()), items: Vec::new() }, Faults::default());
+    let is_json = mistakes::is_json(text);
+    let mut tree = Tree { text: String::with_capacity(text.len()), items: Vec::new(), is_json };
+    let mut faults = Faults::default();
     let mut anchors: HashMap<usize, Measured> = HashMap::default();
     let (mut open, mut waiting, mut root): (Vec<Open>, Vec<Item>, Option<Item>) = Default::default();
     let mut options = granit_parser::Options::default();
@@ -157,6 +164,13 @@ pub(super) fn parse(text: &str) -> Result<Tree, Error> {
             Event::Scalar { value, style, anchor_id, tag, .. } => {
                 let is_plain = matches!(style, ScalarStyle::Plain { .. })
                     && tag.is_none_or(|tag| !tag.is_yaml_core_schema_tag("str"));
+                if is_json
+                    && is_plain
+                    && mistakes::holds_comment(&value)
+                    && let Some((position, message)) = mistakes::comment_in_json(text)
+                {
+                    return Err(fault_at(position, message));
+                }
                 let item = Item::new(
                     position,
                     if is_plain { Shape::Plain } else { Shape::Quoted },
@@ -284,11 +298,11 @@ impl Tree {
 }
 
 fn syntax_fault(text: &str, error: &granit_parser::ScanError) -> Error {
-    let marker = error.marker();
-    let line = text.lines().nth(marker.line().saturating_sub(1)).unwrap_or_default();
-    let message = match line.chars().nth(marker.col()) {
-        Some('*') => "YAML reads an unquoted * as an alias; write a wildcard in quotes, as \"*\"".to_owned(),
-        _ => format!("this is not valid YAML or JSON: {}", crate::printable(&error.info())),
-    };
-    fault_at((marker.line() as u32, marker.col() as u32 + 1), message)
+    let position = (error.marker().line() as u32, error.marker().col() as u32 + 1);
+    match mistakes::cause_of_syntax_error(text, position) {
+        Some((position, message)) => fault_at(position, message),
+        None => {
+            fault_at(position, format!("this is not valid YAML or JSON: {}", crate::printable(&error.info())))
+        }
+    }
 }

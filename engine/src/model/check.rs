@@ -72,7 +72,7 @@ pub struct Facts {
     /// Laid over the resource's stored attributes, key by key.
     pub resource_attributes: Attributes,
     /// Groups that the subject is directly in for this check, such as those of a login token.
-    /// Undeclared ones are skipped.
+    /// Undeclared ones are skipped, and so are malformed ones.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub subject_groups: Vec<Name>,
     /// The same for the resource, such as a row's folder.

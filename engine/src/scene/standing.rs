@@ -18,7 +18,7 @@ pub(crate) struct Standing {
 }
 
 impl Standing {
-    /// Starts a check. Fails if a passed group is malformed or cannot be the name's parent.
+    /// Starts a check. Fails if a passed group cannot be the name's parent.
     #[inline(always)]
     pub(crate) fn reset(
         &mut self,
@@ -67,7 +67,8 @@ impl Standing {
         if party.form == Form::Absent {
             return Err(Error::invalid(format!("the check has no {} to be in this group", side.kind)));
         }
-        let Some(parent) = side.find_at_once(group) else { return name::validate(group) };
+        // A malformed name cannot be declared, so it is skipped like any other that is not.
+        let Some(parent) = side.find_at_once(group) else { return Ok(()) };
         let is_below = |node: Node<'_>| {
             node.id == parent.id
                 || (node.is_hub() && side.ancestors(parent, || question.now()).any(|above| above == node.id))

@@ -11,6 +11,7 @@ mod remedies;
 mod rename;
 mod request;
 mod validate;
+mod withdrawal;
 mod written;
 
 pub use apply::Document;
@@ -127,6 +128,7 @@ impl<'a> Writer<'a> {
         if weight > limits::RECORD_BYTES {
             return Err(Error::too_large(&record.key().to_string(), weight, limits::RECORD_BYTES, "bytes"));
         }
+        self.warn_of_past_ends(record);
         self.touch(|| record.key())?;
         self.draft.put(record)
     }

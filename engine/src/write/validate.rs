@@ -184,6 +184,35 @@ impl Writer<'_> {
         Ok(())
     }
 
+    /// An end that has passed is allowed, since an export may hold one. Newly given, it is likely a slip.
+    pub(super) fn warn_of_past_ends(&mut self, record: &Record) {
+        fn ends(record: &Record) -> Vec<(Option<&Name>, Timestamp)> {
+            match record {
+                Record::Rule(rule) => rule.expires.iter().map(|end| (None, *end)).collect(),
+                Record::Entity(entity) => {
+                    entity.expiries.iter().map(|(group, end)| (Some(group), *end)).collect()
+                }
+                _ => Vec::new(),
+            }
+        }
+        let mut past = ends(record);
+        past.retain(|(_, end)| *end <= Timestamp::now());
+        if past.is_empty() {
+            return;
+        }
+        let stored = self.policy().stored(&record.key());
+        let known: HashSet<_> = stored.iter().flat_map(ends).collect();
+        past.retain(|end| !known.contains(end));
+        for (group, end) in past {
+            let membership =
+                group.map(|group| format!("the membership of {} for ", quote(group))).unwrap_or_default();
+            self.warn(format!(
+                "{membership}{} ends at {end}, which has passed, so it has no effect",
+                record.key()
+            ));
+        }
+    }
+
     pub(super) fn entity_references(&mut self, entity: &Entity) -> Result<(), Error> {
         self.require_all(Need::Parent(entity.kind), &entity.groups, false).within("groups")?;
         self.require_all(Need::Any(entity.kind), &entity.includes, false).within("includes")?;

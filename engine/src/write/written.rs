@@ -1,5 +1,6 @@
 //! The outcome of a write.
 
+use super::withdrawal::{self, Reach};
 use super::{WriteOptions, WriteResult};
 use crate::query::Step;
 use crate::{Change, Conflicts, Diff, Effort, Error, Key, Policy};
@@ -86,7 +87,14 @@ impl Written {
             return Ok(self);
         }
         let found = self.conflicts(Effort::THOROUGH.first_only());
+        if found.conflicts.is_empty() && found.is_complete {
+            return Ok(self);
+        }
+        let reach = withdrawal::reach(&self.before, &self.after, &self.changed);
+        // Leaving a group may also lift its deny, and so lay bare a conflict that an allow wins.
+        let gives_access = || self.diff(Effort::THOROUGH).access.iter().any(|change| change.gained);
         match found.conflicts.first() {
+            Some(_) if reach == Reach::Withdraws && !gives_access() => Ok(self),
             // A delegated caller may not be allowed to read the realm's rules.
             Some(_) if options.acting_as.is_some() => {
                 Err(Error::refused("this realm refuses conflicts, and the write brings one about"))
@@ -94,7 +102,7 @@ impl Written {
             Some(conflict) => Err(Error::refused(format!(
                 "this realm refuses conflicts, and the write brings one about: {conflict}"
             ))),
-            None if found.is_complete => Ok(self),
+            None if reach < Reach::MayGive => Ok(self),
             None => Err(Error::refused(
                 "this realm refuses conflicts, and the write reaches too far to rule them out; split it, or turn refuse_conflicts off",
             )),

@@ -75,12 +75,6 @@ fn bad_input_is_named() {
     let many = Facts::default().subject_groups((0..1001).map(|number| format!("g{number}")));
     for (policy, resource, facts, expected) in [
         (&drive, Some("doc:1"), many, "facts.subject_groups: a check may have at most 1000 passed groups"),
-        (
-            &drive,
-            Some("doc:1"),
-            Facts::default().subject_groups(["a", "team:*"]),
-            r#"facts.subject_groups[1]: "team:*" is a wildcard"#,
-        ),
         (&drive, Some("folder:plans"), Facts::default().resource_groups(["comment:1"]), "this makes a cycle"),
         (&drive, None, Facts::default().resource_groups(["folder:plans"]), "the check has no resource"),
         (&phpgacl, None, Facts::default().subject_groups(["Humans:Han"]), "only groups have members"),

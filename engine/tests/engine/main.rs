@@ -15,6 +15,7 @@ mod conditions;
 mod delegation;
 mod delegation_bounds;
 mod files;
+mod inputs;
 mod level_2;
 mod lists;
 mod properties;

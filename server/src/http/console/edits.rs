@@ -174,7 +174,8 @@ fn rule(form: &Fields) -> Result<Rule, Status> {
 }
 
 fn expiry(form: &Fields) -> Result<Option<Timestamp>, Status> {
-    form.parsed("expires").map_err(|_| {
+    let Some(text) = form.optional("expires") else { return Ok(None) };
+    gacl_engine::parse_time(&text).map(Some).ok_or_else(|| {
         Status::invalid_argument("the expiry must be a time with its zone, such as 2030-01-31T17:00:00Z")
     })
 }

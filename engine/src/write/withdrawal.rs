@@ -1,0 +1,75 @@
+//! Writes that only take access away. `refuse_conflicts` must not stand in their way, since someone may be
+//! locking out an intruder.
+
+use crate::{Effect, Entity, Key, Kind, Name, Policy, Record, Rule, Timestamp};
+
+/// What a write does, as far as its records show. Each is more than the one before.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Reach {
+    /// It removes or narrows allows, and removes subjects or their memberships.
+    Withdraws,
+    /// It adds denies too.
+    Denies,
+    /// It may give access.
+    MayGive,
+}
+
+pub(super) fn reach(before: &Policy, after: &Policy, changed: &[Key]) -> Reach {
+    let mut reach = Reach::Withdraws;
+    for key in changed {
+        reach = reach.max(match (before.stored(key), after.stored(key)) {
+            (Some(Record::Rule(old)), None) if old.effect == Effect::Allow => Reach::Withdraws,
+            (Some(Record::Rule(old)), Some(Record::Rule(new))) => match (old.effect, new.effect) {
+                (Effect::Allow, Effect::Allow) if lies_within(before, &new, &old) => Reach::Withdraws,
+                (Effect::Allow, Effect::Deny) => Reach::Denies,
+                (Effect::Deny, Effect::Deny) if lies_within(after, &old, &new) => Reach::Denies,
+                _ => Reach::MayGive,
+            },
+            (None, Some(Record::Rule(new))) if new.effect == Effect::Deny => Reach::Denies,
+            (Some(Record::Entity(old)), None) if old.kind == Kind::Subject => Reach::Withdraws,
+            (Some(Record::Entity(old)), Some(Record::Entity(new))) if only_leaves(&old, &new) => {
+                Reach::Withdraws
+            }
+            _ => Reach::MayGive,
+        });
+        if reach == Reach::MayGive {
+            break;
+        }
+    }
+    reach
+}
+
+fn ends_no_later(end: Option<&Timestamp>, than: Option<&Timestamp>) -> bool {
+    end.unwrap_or(&Timestamp::MAX) <= than.unwrap_or(&Timestamp::MAX)
+}
+
+/// Whether one rule matches no check that another does not.
+fn lies_within(policy: &Policy, inner: &Rule, outer: &Rule) -> bool {
+    if !inner.enabled {
+        return true;
+    }
+    let is_subset = |inner: &[Name], outer: &[Name]| inner.iter().all(|name| outer.contains(name));
+    let is_covered = |action: &Name| {
+        outer.actions.iter().any(|held| {
+            super::actions::covers(held, action) || (!held.is_wildcard() && policy.is_above(held, action))
+        })
+    };
+    outer.enabled
+        && is_subset(&inner.subjects, &outer.subjects)
+        && is_subset(&inner.resources, &outer.resources)
+        && inner.resources.is_empty() == outer.resources.is_empty()
+        && inner.actions.iter().all(is_covered)
+        && ends_no_later(inner.expires.as_ref(), outer.expires.as_ref())
+        && (outer.via.is_none() || inner.via == outer.via)
+        && (outer.when.is_none() || inner.when == outer.when)
+}
+
+/// Whether a subject differs only by memberships that are gone or end sooner.
+fn only_leaves(old: &Entity, new: &Entity) -> bool {
+    let was_held = |group: &Name| {
+        old.groups.contains(group) && ends_no_later(new.expiries.get(group), old.expiries.get(group))
+    };
+    old.kind == Kind::Subject
+        && new.groups.iter().all(was_held)
+        && (&old.attributes, &old.when, old.is_group) == (&new.attributes, &new.when, new.is_group)
+}
