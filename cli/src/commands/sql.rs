@@ -7,7 +7,7 @@ use crate::source::Source;
 
 #[derive(Args)]
 #[command(
-    after_help = "A COLUMN may have its table in front, as in docs.id. TYPE is text (the default), integer, uuid, number, bool or timestamp."
+    after_help = "A COLUMN may have its table in front, as in docs.id. TYPE is text (the default), integer, uuid, number, bool or timestamp. For MySQL, datetime and timestamptz say whether a time is a DATETIME or a TIMESTAMP."
 )]
 pub struct Sql {
     subject: String,

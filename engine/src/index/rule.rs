@@ -93,7 +93,7 @@ impl StoredRule {
         let details = self.details();
         Rule {
             id: self.id.clone(),
-            effect: if self.denies() { Effect::Deny } else { Effect::Allow },
+            effect: self.effect(),
             actions: names(Kind::Action),
             subjects: names(Kind::Subject),
             resources: names(Kind::Resource),
@@ -133,6 +133,10 @@ impl StoredRule {
     pub(crate) fn denies(&self) -> bool {
         let (Body::Plain { denies, .. } | Body::Full { denies, .. }) = self.body;
         denies
+    }
+
+    pub(crate) fn effect(&self) -> Effect {
+        if self.denies() { Effect::Deny } else { Effect::Allow }
     }
 
     /// Whether it is disabled or has a `via`, an expiry or a condition.

@@ -132,6 +132,34 @@ impl RowFilter {
         }
     }
 
+    /// The outcome of the first branch whose test holds, or else `otherwise`.
+    ///
+    /// A plain chain would nest once for each branch, and databases refuse deep expressions. So a long one is
+    /// halved: the first half decides, or else none of its tests holds and the second half decides.
+    pub(crate) fn first_that_holds(branches: &[(Self, Self)], otherwise: Self) -> Self {
+        const LONGEST_CHAIN: usize = 8;
+        if branches.len() <= LONGEST_CHAIN {
+            let mut filter = otherwise;
+            for (test, outcome) in branches.iter().rev() {
+                filter = test.clone().either(outcome.clone(), filter);
+            }
+            return filter;
+        }
+        let (first, second) = branches.split_at(branches.len() / 2);
+        let may_refuse = first.iter().filter(|(_, outcome)| *outcome != Self::Always);
+        let is_stopped = Self::any(may_refuse.map(|(test, _)| test.clone()));
+        Self::first_that_holds(first, Self::Never) | (!is_stopped & Self::first_that_holds(second, otherwise))
+    }
+
+    /// The parts of a test for one id with any of some parents.
+    pub(crate) fn as_id_with_parents(&self) -> Option<(&Name, &[Name])> {
+        let Self::And(terms) = self else { return None };
+        match &terms[..] {
+            [Self::IdIn(ids), Self::ParentIn(parents)] if ids.len() == 1 => Some((&ids[0], parents)),
+            _ => None,
+        }
+    }
+
     pub(crate) fn size(&self) -> Size {
         let over = |terms: &[Self]| {
             let add = |all: Size, one: Size| Size {

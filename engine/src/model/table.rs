@@ -69,7 +69,8 @@ impl Table {
 }
 
 /// A column, read from `[TABLE.]NAME[:TYPE]`. The type is `text`, which is the default, `integer`, `uuid`,
-/// `number`, `bool` or `timestamp`.
+/// `number`, `bool` or `timestamp`. MySQL needs to be told what kind of time a column holds, so there is also
+/// `datetime` for its `DATETIME`, and `timestamptz` for its `TIMESTAMP`.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Column {
     pub(crate) path: String,
@@ -84,17 +85,30 @@ pub(crate) enum ColumnType {
     Uuid,
     Number,
     Bool,
+    /// Either of the next two.
     Timestamp,
+    /// A time without a zone, which is taken for UTC.
+    DateTime,
+    /// An instant, which the database shows in the session's zone.
+    TimestampTz,
+}
+
+impl ColumnType {
+    pub(crate) fn is_time(self) -> bool {
+        matches!(self, Self::Timestamp | Self::DateTime | Self::TimestampTz)
+    }
 }
 
 /// In the order of the variants.
-const TYPES: [(&str, ColumnType); 6] = [
+const TYPES: [(&str, ColumnType); 8] = [
     ("text", ColumnType::Text),
     ("integer", ColumnType::Integer),
     ("uuid", ColumnType::Uuid),
     ("number", ColumnType::Number),
     ("bool", ColumnType::Bool),
     ("timestamp", ColumnType::Timestamp),
+    ("datetime", ColumnType::DateTime),
+    ("timestamptz", ColumnType::TimestampTz),
 ];
 
 impl FromStr for Column {

@@ -6,9 +6,8 @@ use super::conditions::Conditions;
 use super::{require_within, value_of};
 use crate::condition::Condition;
 use crate::index::{Id, Node, RuleId, Side, StoredRule};
-use crate::model::name;
 use crate::scene::{Places, Question, Scene};
-use crate::{Error, Kind, Policy, RowFilter, Strategy, Table, Timestamp, limits};
+use crate::{Effect, Error, Kind, Policy, RowFilter, Strategy, Table, Timestamp, limits};
 
 /// The first of each list of classes is empty. It stands for whatever is in no other, declared or not.
 pub(super) type Class = Vec<Id>;
@@ -46,7 +45,7 @@ pub(super) struct Sorter<'a> {
     /// The rules that may match the subject and the action, each with its era, by their resource places.
     bearing: HashMap<Id, Vec<(RuleId, usize)>>,
     /// Those of these rules, and of all groups, that read the resource.
-    conditions: Vec<&'a Condition>,
+    conditions: Vec<(&'a Condition, Option<Effect>)>,
     reads_groups: bool,
     /// Those of the rows' section.
     hubs: Vec<Id>,
@@ -86,18 +85,18 @@ impl<'a> Sorter<'a> {
                 .iter()
                 .filter_map(move |(_, group)| policy.sides[kind].details(*group)?.when.as_ref())
         });
-        let conditions: Vec<&Condition> = rules
+        let conditions: Vec<_> = rules
             .iter()
-            .filter_map(|id| policy.rules[*id].when())
-            .chain(of_groups)
-            .filter(|it| it.needs().resource)
+            .filter_map(|id| Some((policy.rules[*id].when()?, Some(policy.rules[*id].effect()))))
+            .chain(of_groups.map(|when| (when, None)))
+            .filter(|(it, _)| it.needs().resource)
             .collect();
         let mut this = Self {
             policy,
             side,
             table,
             bearing,
-            reads_groups: conditions.iter().any(|it| it.needs().resource_groups),
+            reads_groups: conditions.iter().any(|(it, _)| it.needs().resource_groups),
             conditions,
             hubs: Vec::new(),
         };
@@ -231,31 +230,36 @@ impl<'a> Sorter<'a> {
         }
     }
 
-    /// The rows whose check is an error: a parent that is the row or lies below it, or under `phpgacl` is no group.
-    pub(super) fn refused_rows(&self) -> Result<RowFilter, Error> {
+    /// The rows whose check is an error: a parent that is the row or lies below it, or under `phpgacl` is no
+    /// group. It leaves out the pairs of an id and a parent that `may_be_selected` rules out anyway.
+    pub(super) fn refused_rows(&self, may_be_selected: impl Fn(Id, Id) -> bool) -> Result<RowFilter, Error> {
         let Some((section, _)) = &self.table.parent else { return Ok(RowFilter::Never) };
-        let among = |among, ids: &mut dyn Iterator<Item = Id>| {
-            RowFilter::listed(among, ids.map(|id| value_of(self.side, id)).collect())
-        };
         let mut refused = Vec::new();
         if self.strategy() == Strategy::Phpgacl {
-            refused.push(among(
+            let objects = self.side.in_section(section).filter(|id| !self.side.is_group(*id));
+            refused.push(RowFilter::listed(
                 RowFilter::ParentIn,
-                &mut self.side.in_section(section).filter(|id| !self.side.is_group(*id)),
+                objects.map(|id| value_of(self.side, id)).collect(),
             ));
         }
-        for row in if *section == self.table.section {
+        let rows = if *section == self.table.section {
             self.side.in_section(section).collect()
         } else {
             self.hubs.clone()
-        } {
+        };
+        let mut values = 0;
+        for row in rows {
             let below =
-                among(RowFilter::ParentIn, &mut self.side.under([row]).filter(|id| self.is_in(*id, section)));
-            refused.extend(
-                (below != RowFilter::Never)
-                    .then(|| RowFilter::IdIn(vec![name::split(self.side.name(row)).1.into()]) & below),
-            );
-            require_within(2 * refused.len(), limits::FILTER_TESTS, "tests")?;
+                self.side.under([row]).filter(|id| self.is_in(*id, section) && may_be_selected(row, *id));
+            let below: Vec<_> = below.map(|id| value_of(self.side, id)).collect();
+            if !below.is_empty() {
+                values += below.len();
+                require_within(values, limits::FILTER_VALUES, "values")?;
+                refused.push(
+                    RowFilter::IdIn(vec![value_of(self.side, row)])
+                        & RowFilter::listed(RowFilter::ParentIn, below),
+                );
+            }
         }
         Ok(RowFilter::any(refused))
     }

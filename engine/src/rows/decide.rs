@@ -8,7 +8,7 @@ use crate::condition::{Condition, Truth};
 use crate::index::{Id, RuleId};
 use crate::scene::{Match, Party, Question, Scene};
 use crate::strategy::{self, Verdict};
-use crate::{Error, Key, Kind, Policy, Table, limits};
+use crate::{Effect, Error, Key, Kind, Policy, Table, limits};
 
 /// About two seconds' worth.
 const MOST_STEPS: usize = 2_000_000;
@@ -79,7 +79,7 @@ impl<'a> Decider<'a> {
             else {
                 continue;
             };
-            let truth = self.truth(when, || policy.sides[kind].key(group))?;
+            let truth = self.truth(when, None, || policy.sides[kind].key(group))?;
             failures
                 .extend(Some(!truth.is_true.clone() & !truth.is_false.clone()).filter(|rows| *rows != Never));
             groups.extend((truth.is_false != Always).then_some(((kind, group), truth)));
@@ -91,8 +91,13 @@ impl<'a> Decider<'a> {
         }
     }
 
-    fn truth(&mut self, condition: &Condition, owner: impl FnOnce() -> Key) -> Result<Truth, Error> {
-        let truth = self.conditions.truth(condition, &self.question, &self.scene);
+    fn truth(
+        &mut self,
+        condition: &Condition,
+        effect: Option<Effect>,
+        owner: impl FnOnce() -> Key,
+    ) -> Result<Truth, Error> {
+        let truth = self.conditions.truth(condition, effect, &self.question, &self.scene);
         truth.map_err(|part| {
             Error::refused(format!("the condition of {} cannot be made a filter, because of {part}", owner()))
         })
@@ -157,7 +162,8 @@ impl<'a> Decider<'a> {
         let mut open = Vec::new();
         for (matches, when) in conditional {
             if self.may_decide(&certain, Open { matches, rows: &Always })? {
-                let truth = self.truth(when, || Key::Rule(policy.rules[matches[0].rule].id.clone()))?;
+                let rule = &policy.rules[matches[0].rule];
+                let truth = self.truth(when, Some(rule.effect()), || Key::Rule(rule.id.clone()))?;
                 open.push((matches, if matches[0].denies { !truth.is_false } else { truth.is_true }));
             }
         }
@@ -183,29 +189,41 @@ impl<'a> Decider<'a> {
             .is_some_and(|verdict| strategy::is_decisive(self.policy, &self.scene, verdict, open.rule())))
     }
 
-    /// Splits on a rule that the verdict would rest on if all matched, until it rests on none that is open.
+    /// Takes the open rules in turn, each time one that the verdict would rest on if all matched: the rows for
+    /// which it matches get their own outcome, and the others go on without it.
     fn over(&mut self, certain: &[Match], all_open: &[Open<'_>]) -> Outcome {
         let mut open = Vec::new();
         for it in all_open {
-            open.extend(self.may_decide(certain, *it)?.then_some(*it));
+            if self.may_decide(certain, *it)? {
+                open.push(*it);
+            }
         }
-        let as_it_stands = self.pick(certain, &[])?.map(|verdict| verdict.allowed);
-        let is_denied = |scene: &Scene| scene.matches.iter().any(|found| found.denies);
-        if open.iter().all(|it| !it.matches[0].denies) && !is_denied(&self.scene) {
-            return self.sized(
-                RowFilter::when(as_it_stands == Some(true))
-                    | RowFilter::any(open.iter().map(|it| it.rows.clone())),
-            );
-        }
-        require_within(open.len(), MOST_OPEN_CONDITIONS, "conditions that bear on one row")?;
-        let Some(verdict) = self.pick(certain, &open)? else { return Ok(Never) };
-        let Some(position) =
-            open.iter().position(|it| strategy::is_decisive(self.policy, &self.scene, verdict, it.rule()))
-        else {
-            return Ok(RowFilter::when(verdict.allowed));
+        let allowed_as_it_stands = self.pick(certain, &[])?.is_some_and(|verdict| verdict.allowed);
+        let standing = self.scene.matches.clone();
+        let mut branches = Vec::new();
+        let otherwise = loop {
+            if open.iter().flat_map(|it| it.matches).chain(&standing).all(|found| !found.denies) {
+                break RowFilter::when(allowed_as_it_stands)
+                    | RowFilter::any(open.iter().map(|it| it.rows.clone()));
+            }
+            require_within(open.len(), MOST_OPEN_CONDITIONS, "conditions that bear on one row")?;
+            let Some(verdict) = self.pick(certain, &open)? else { break Never };
+            let winner = open.iter().position(|it| it.rule() == verdict.rule);
+            // A winner stays among the nearest whatever else drops out, so only a newer rule can beat it.
+            let sequence = self.policy.rules[verdict.rule].sequence;
+            let mut rivals = open.iter().flat_map(|it| it.matches).chain(&standing);
+            let has_rival = rivals.any(|found| found.denies == verdict.allowed && found.sequence > sequence);
+            if winner.is_none() && !has_rival {
+                break RowFilter::when(verdict.allowed);
+            }
+            let is_decisive =
+                |it: &Open<'_>| strategy::is_decisive(self.policy, &self.scene, verdict, it.rule());
+            let Some(position) = winner.or_else(|| open.iter().position(is_decisive)) else {
+                break RowFilter::when(verdict.allowed);
+            };
+            let Open { matches, rows } = open.remove(position);
+            branches.push((rows.clone(), self.over(&[certain, matches].concat(), &open)?));
         };
-        let Open { matches, rows } = open.remove(position);
-        let (with, without) = (self.over(&[certain, matches].concat(), &open)?, self.over(certain, &open)?);
-        self.sized(rows.clone().either(with, without))
+        self.sized(RowFilter::first_that_holds(&branches, otherwise))
     }
 }

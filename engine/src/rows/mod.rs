@@ -6,6 +6,8 @@ mod classes;
 mod conditions;
 mod decide;
 
+use std::cell::LazyCell;
+
 use foldhash::HashMap;
 
 use self::classes::{Class, Sorter};
@@ -21,7 +23,7 @@ impl Policy {
     /// The rows for which a check, which has no resource, would be allowed. For a row, the resource is
     /// `section:id`, its parent is passed as a group, and its columns that are not NULL as attributes.
     ///
-    /// The filter says nothing of a row whose id or parent makes no name; [`Table::to_sql`] leaves those out.
+    /// The filter says nothing of a row whose id makes no name; [`Table::to_sql`] leaves those out.
     pub fn row_filter<'a>(&self, check: impl Into<Check<'a>>, table: &Table) -> Result<RowFilter, Error> {
         let check = check.into();
         table.validate().within("table")?;
@@ -52,9 +54,25 @@ impl Policy {
                 parents.iter().map(|parent| decider.decide(id.first().copied(), parent.first().copied()));
             outcomes.push(row.collect::<Result<Vec<_>, _>>()?);
         }
-        let filter = combine(&self.sides[Kind::Resource], &ids, &parents, &outcomes)?;
-        require_small(if filter == Never { Never } else { filter & !sorter.refused_rows()? })
+        let filter = require_small(combine(&self.sides[Kind::Resource], &ids, &parents, &outcomes)?)?;
+        if filter == Never || table.parent.is_none() {
+            return Ok(filter);
+        }
+        let [id_classes, parent_classes] =
+            [&ids, &parents].map(|classes| LazyCell::new(|| positions(classes)));
+        let may_be_selected = |id, parent| {
+            let id_class = (*id_classes).get(&id).copied().unwrap_or(0);
+            outcomes[id_class][(*parent_classes).get(&parent).copied().unwrap_or(0)] != Never
+        };
+        // SQL has these as one list, so they are not counted among the tests.
+        Ok(filter & !sorter.refused_rows(may_be_selected)?)
     }
+}
+
+/// The position of each id's class.
+fn positions(classes: &[Class]) -> HashMap<Id, usize> {
+    let numbered = classes.iter().enumerate();
+    numbered.flat_map(|(position, class)| class.iter().map(move |id| (*id, position))).collect()
 }
 
 /// The first class of each kind is that of all the others, and `outcomes` has a row for each class of ids.

@@ -10,18 +10,21 @@ mod support {
 }
 
 mod databases;
+mod sizes;
+mod storage;
 mod world;
 
-use databases::{Database, Mariadb, Postgres, Sqlite};
+use databases::{Database, Mysql, Postgres, Sqlite};
 use gacl_engine::{Check, Dialect, Entity, Mutation, Policy, RowFilter, Rule, Table, WriteOptions};
 use serde_json::{Value, json};
-use world::{Row, World};
+use world::{Layout, Row, World};
 
 fn agrees_with_checks(mut database: impl Database, seeds: u64) {
     let (mut selected, mut left_out) = (0, 0);
     for seed in 0..std::env::var("ROWS_SEEDS").map_or(seeds, |text| text.parse().unwrap()) {
-        let mut world = World::new(seed);
-        database.fill(world.id_type, &world.rows);
+        let mut world = World::new(seed, database.dialect());
+        database.fill(&world.layout, &world.rows);
+        let may_leave_out = world.layout.leaves_times_open() && !database.tells_times_apart();
         let questions: Vec<_> = (0..6).map(|_| world.question()).collect();
         let checks =
             questions.iter().map(|(subject, action, facts)| Check::new(*subject, action).with(facts));
@@ -36,13 +39,16 @@ fn agrees_with_checks(mut database: impl Database, seeds: u64) {
             .collect();
         let queries: Vec<_> =
             filters.iter().map(|filter| world.table.to_sql(filter, database.dialect()).unwrap()).collect();
-        for ((check, query), found) in checks.zip(&queries).zip(database.select(&queries)) {
+        for ((check, query), found) in checks.zip(&queries).zip(database.select(&world.layout, &queries)) {
             for (number, row) in world.rows.iter().enumerate() {
+                if may_leave_out && !found.contains(&number) && query.sql.contains("JSON_TYPE") {
+                    continue;
+                }
                 assert_eq!(
                     found.contains(&number),
                     world.allows(check, row),
                     "seed {seed}: {row:?}\n{check:?}\n{:?}\n{query:?}\n{}",
-                    world.table,
+                    world.layout,
                     world.policy.to_yaml()
                 );
             }
@@ -70,8 +76,9 @@ fn takes_a_long_list_as_one_parameter(mut database: impl Database) {
         let rows: Vec<Row> = (0..2000)
             .map(|number| Row { id: id(number), parent: Value::Null, attributes: Default::default() })
             .collect();
-        database.fill(id_type, &rows);
-        assert!(database.select(&[query])[0].iter().copied().eq((0..2000).step_by(2)));
+        let layout = Layout::plain(database.dialect(), id_type);
+        database.fill(&layout, &rows);
+        assert!(database.select(&layout, &[query])[0].iter().copied().eq((0..2000).step_by(2)));
     }
 }
 
@@ -79,6 +86,7 @@ fn takes_a_long_list_as_one_parameter(mut database: impl Database) {
 fn sqlite_selects_what_checks_allow() {
     agrees_with_checks(Sqlite::new(), 600);
     takes_a_long_list_as_one_parameter(Sqlite::new());
+    sizes::stays_small(Sqlite::new());
 }
 
 #[test]
@@ -86,13 +94,23 @@ fn sqlite_selects_what_checks_allow() {
 fn postgres_selects_what_checks_allow() {
     agrees_with_checks(Postgres::new(), 120);
     takes_a_long_list_as_one_parameter(Postgres::new());
+    sizes::stays_small(Postgres::new());
 }
 
 #[test]
 #[ignore = "needs MariaDB"]
 fn mariadb_selects_what_checks_allow() {
-    agrees_with_checks(Mariadb::new(), 120);
-    takes_a_long_list_as_one_parameter(Mariadb::new());
+    agrees_with_checks(Mysql::mariadb(), 120);
+    takes_a_long_list_as_one_parameter(Mysql::mariadb());
+    sizes::stays_small(Mysql::mariadb());
+}
+
+#[test]
+#[ignore = "needs MySQL 8, and MariaDB's client"]
+fn mysql_8_selects_what_checks_allow() {
+    agrees_with_checks(Mysql::mysql(), 120);
+    takes_a_long_list_as_one_parameter(Mysql::mysql());
+    sizes::stays_small(Mysql::mysql());
 }
 
 fn docs() -> Table {
@@ -117,6 +135,8 @@ fn what_no_filter_can_say_is_an_error_that_names_the_rule_and_the_part() {
         ("resource.value.matches('^a')", "matches on the resource's id"),
         ("resource.attributes.a == resource.value", "together with"),
         ("resource.attributes.at < '2030'", "rather than in timestamp("),
+        ("resource.attributes.at == null", "test it with has(resource.attributes.at)"),
+        ("resource.attributes.a in [null, 'x']", "test it with has(resource.attributes.a)"),
     ] {
         let error = filter(when, "").unwrap_err().to_string();
         assert!(error.contains("rule \"odd\"") && error.contains(part), "{error}");

@@ -2,18 +2,22 @@
 
 use fastrand::Rng;
 use gacl_engine::{
-    Attributes, Check, Effect, Entity, Facts, Kind, Mutation, Policy, Rule, Section, SettingsUpdate,
+    Attributes, Check, Dialect, Effect, Entity, Facts, Kind, Mutation, Policy, Rule, Section, SettingsUpdate,
     Strategy, Table, Timestamp, WriteOptions,
 };
 use serde_json::{Value, json};
+
+use crate::storage::{self, Storage};
 
 /// The attributes that have a column, and their types. `kept` is only ever stored.
 pub const COLUMNS: [(&str, &str); 6] =
     [("s", "text"), ("i", "integer"), ("n", "number"), ("b", "bool"), ("t", "timestamp"), ("u", "uuid")];
 
-const TEXTS: [&str; 12] = ["a", "A", "a'b", "a%", "a_c", "abc", "é", "E", "日本\"😀", "a\\", "ana", "007"];
+const TEXTS: [&str; 13] =
+    ["a\0c", "a", "A", "a'b", "a%", "a_c", "abc", "é", "E", "日本\"😀", "a\\", "ana", "007"];
 const MALFORMED: [&str; 6] = ["", "*", "a ", " a", "a\tb", "\u{2003}a"];
-const INTEGERS: [&str; 8] = ["1", "7", "-3", "0", "9007199254740993", "9007199254740992", "007", "7.0"];
+const INTEGERS: [&str; 9] =
+    ["1", "7", "-3", "0", "9007199254740993", "9007199254740992", "9223372036854775809", "007", "7.0"];
 const UUIDS: [&str; 6] = [
     "00000000-0000-0000-0000-000000000001",
     "1f0e2d3c-4b5a-4978-8695-a4b3c2d1e0ff",
@@ -38,7 +42,8 @@ const TESTS: &[&str] = &[
     "'user:' + @.s == subject.name",
     "has(@.s)",
     "'i' in @",
-    "@.s == null",
+    "!has(@.s) || @.s == null",
+    "has(@.b) && @.b != null",
     "@.s > 1",
     "@.s",
     "@.?s.orValue('a') == $",
@@ -58,6 +63,8 @@ const TESTS: &[&str] = &[
     "@.i ~ context.absent",
     "@.n ~ 2.5",
     "@.n != 2.5",
+    "@.n ~ 0.1",
+    "@.n == 0.1",
     "@.n ~ 1e300",
     "@.b",
     "@.b == false",
@@ -65,6 +72,8 @@ const TESTS: &[&str] = &[
     "cel.bind(it, @.i, it > 0 && it < 9)",
     "timestamp(@.t) ~ timestamp('2026-01-01T00:00:00.5Z')",
     "timestamp(@.t) ~ timestamp('2026-01-01T00:00:00.500000001Z')",
+    "timestamp(@.t) ~ timestamp('2026-01-01T03:00:00Z')",
+    "timestamp(@.t) ~ timestamp('1969-12-31T23:59:59.5Z')",
     "timestamp(@.t) < now",
     "timestamp(@.t) == timestamp('2026-01-01T01:00:00+01:00')",
     "@.u == context.uuid",
@@ -93,13 +102,93 @@ pub struct Row {
     pub attributes: Attributes,
 }
 
+impl Row {
+    /// By the column's name.
+    pub fn get(&self, name: &str) -> &Value {
+        match name {
+            "id" => &self.id,
+            "parent" => &self.parent,
+            key => self.attributes.get(key).unwrap_or(&Value::Null),
+        }
+    }
+}
+
+/// How a table is stored, and the settings of the session that reads it.
+#[derive(Debug)]
+pub struct Layout {
+    dialect: Dialect,
+    /// The id, the parent, and the attributes.
+    pub columns: Vec<(&'static str, Storage)>,
+    pub settings: Vec<&'static str>,
+}
+
+impl Layout {
+    pub fn draw(random: &mut Rng, dialect: Dialect, id_type: &str) -> Self {
+        let kinds = [("id", id_type), ("parent", id_type)].into_iter().chain(COLUMNS);
+        let columns = kinds
+            .map(|(name, kind)| (name, *random.choice(storage::storages(dialect, kind)).unwrap()))
+            .collect();
+        let settings =
+            storage::settings(dialect).iter().map(|choices| *random.choice(*choices).unwrap()).collect();
+        Self { dialect, columns, settings }
+    }
+
+    /// The first of each choice.
+    pub fn plain(dialect: Dialect, id_type: &str) -> Self {
+        let kinds = [("id", id_type), ("parent", id_type)].into_iter().chain(COLUMNS);
+        let columns = kinds.map(|(name, kind)| (name, storage::storages(dialect, kind)[0])).collect();
+        Self {
+            dialect,
+            columns,
+            settings: storage::settings(dialect).iter().map(|choices| choices[0]).collect(),
+        }
+    }
+
+    pub fn table(&self, parent_section: Option<&str>) -> Table {
+        let column =
+            |(name, (_, kind, _)): &(&str, Storage)| format!("the rows.{name}:{kind}").parse().unwrap();
+        let mut table = Table::new("doc", column(&self.columns[0]));
+        if let Some(section) = parent_section {
+            table = table.parent(section, column(&self.columns[1]));
+        }
+        for attribute in &self.columns[2..] {
+            table = table.attribute(attribute.0, column(attribute));
+        }
+        table
+    }
+
+    /// Whether gacl is not told what kind of time a column holds, in a session where that matters.
+    pub fn leaves_times_open(&self) -> bool {
+        !self.settings.contains(&storage::IN_UTC)
+            && self.columns.iter().any(|(_, (_, kind, _))| *kind == "timestamp")
+    }
+
+    /// The row that a driver gives back.
+    pub fn as_read(&self, mut row: Row) -> Row {
+        for (name, (.., spelling)) in &self.columns {
+            let value = match *name {
+                "id" => &mut row.id,
+                "parent" => &mut row.parent,
+                key if row.attributes.contains_key(key) => &mut row.attributes[key],
+                _ => continue,
+            };
+            if let (Dialect::Postgres, Value::String(text)) = (self.dialect, &mut *value) {
+                *text = text.replace('\0', "");
+            }
+            *value = spelling.as_read(value);
+        }
+        row
+    }
+}
+
 pub fn text(value: &Value) -> String {
     value.as_str().map_or_else(|| value.to_string(), String::from)
 }
 
 pub struct World {
     random: Rng,
-    pub id_type: &'static str,
+    id_type: &'static str,
+    pub layout: Layout,
     parent_section: Option<&'static str>,
     pub policy: Policy,
     pub table: Table,
@@ -107,30 +196,30 @@ pub struct World {
 }
 
 impl World {
-    pub fn new(seed: u64) -> Self {
+    pub fn new(seed: u64, dialect: Dialect) -> Self {
         let mut random = Rng::with_seed(seed);
         let (id_type, ids) = random
             .choice([("text", &TEXTS[..]), ("text", &TEXTS), ("integer", &INTEGERS), ("uuid", &UUIDS)])
             .unwrap();
         let parent_section =
             random.choice([None, Some("doc"), Some("folder"), Some("folder"), Some("folder")]).unwrap();
-        let mut table = Table::new("doc", format!("the rows.id:{id_type}").parse().unwrap());
-        for (key, kind) in COLUMNS {
-            table = table.attribute(key, format!("{key}:{kind}").parse().unwrap());
-        }
-        table = parent_section.into_iter().fold(table, |table, section| {
-            table.parent(section, format!("parent:{id_type}").parse().unwrap())
-        });
-        let mut world =
-            Self { random, id_type, parent_section, policy: Policy::default(), table, rows: Vec::new() };
+        let layout = Layout::draw(&mut random, dialect, id_type);
+        let table = layout.table(parent_section);
+        let mut world = Self {
+            random,
+            id_type,
+            layout,
+            parent_section,
+            policy: Policy::default(),
+            table,
+            rows: Vec::new(),
+        };
         world.write_policy(seed, ids);
-        world.rows = (0..60)
-            .map(|_| Row {
-                id: world.key(ids, 40),
-                parent: world.key(ids, 5),
-                attributes: world.attributes(3),
-            })
-            .collect();
+        for _ in 0..60 {
+            let row =
+                Row { id: world.key(ids, 40), parent: world.key(ids, 5), attributes: world.attributes(3) };
+            world.rows.push(world.layout.as_read(row));
+        }
         world
     }
 
@@ -151,7 +240,7 @@ impl World {
         let id_type = self.id_type;
         match id_type {
             _ if self.one_in(odds_of_null) => Value::Null,
-            "integer" => self.pick(&ids[..6]).parse::<i64>().unwrap().into(),
+            "integer" => self.pick(&ids[..7]).parse().unwrap(),
             "uuid" => self.pick(&ids[..4]).into(),
             _ if self.one_in(12) => self.pick(&MALFORMED).into(),
             _ => self.pick(ids).into(),
@@ -162,9 +251,14 @@ impl World {
         let values = [
             json!(self.pick(&[&TEXTS[..], &MALFORMED[..3]].concat())),
             json!(self.pick(&[0, 1, 7, -3, 9_007_199_254_740_993_i64])),
-            json!(self.pick(&[2.5, -1.0, 2.75, 1e17])),
+            json!(self.pick(&[2.5, -1.0, 2.75, 0.1, 1e17])),
             json!(self.random.bool()),
-            json!(self.pick(&["2026-01-01T00:00:00Z", "2026-01-01T00:00:00.5Z", "2999-01-01T00:00:00Z"])),
+            json!(self.pick(&[
+                "2026-01-01T00:00:00Z",
+                "2026-01-01T00:00:00.5Z",
+                "2026-01-01T00:00:00.5001Z",
+                "2999-01-01T00:00:00Z"
+            ])),
             json!(self.pick(&UUIDS[..4])),
         ];
         COLUMNS
@@ -217,6 +311,7 @@ impl World {
         let mut resources: Vec<String> = ["folder", "doc"]
             .iter()
             .flat_map(|section| ids.iter().map(move |id| format!("{section}:{id}")))
+            .filter(|name| !name.contains('\0'))
             .filter(|_| !self.one_in(4))
             .collect();
         resources.splice(0..0, ["top".to_owned(), "other".to_owned()]);

@@ -2,7 +2,7 @@
 
 use super::super::operators::{self, Operator};
 use super::super::value::{List, Value};
-use super::{Outcome, Residual, Symbol, Term, Truth, just};
+use super::{NullColumn, Outcome, Residual, Symbol, Term, Truth, just};
 use crate::RowFilter;
 use crate::base::text::quote;
 
@@ -53,11 +53,18 @@ impl<'a> Residual<'a> {
     }
 
     /// A column lies over what is stored.
-    fn attribute(&self, key: &str) -> Outcome<'a, Option<Symbol<'a>>> {
+    fn attribute(&mut self, key: &str) -> Outcome<'a, Option<Symbol<'a>>> {
         let stored =
             self.row.stored.and_then(|stored| stored.get(key)).map(|json| Symbol::Known(json.into()));
+        if let Some((null_key, reading)) = self.null_column
+            && null_key == key
+        {
+            let is_null = matches!(reading, NullColumn::IsNull) && self.is_comparing_with_null;
+            return just(is_null.then_some(Symbol::Known(Value::Null)));
+        }
         match self.row.table.attributes.get(key) {
             Some(column) => {
+                self.columns_read.push(key.to_owned());
                 let (is_set, cases) = Term::attribute(key, column.kind);
                 Ok(cases.into_iter().map(|(rows, it)| (rows, Some(it))).chain([(!is_set, stored)]).collect())
             }

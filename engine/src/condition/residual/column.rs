@@ -41,8 +41,8 @@ impl Term {
         let form = match kind {
             ColumnType::Integer => Form::Integer,
             ColumnType::Number => Form::Number,
-            ColumnType::Timestamp => Form::TimeAsText,
-            _ => Form::Text,
+            ColumnType::Timestamp | ColumnType::DateTime | ColumnType::TimestampTz => Form::TimeAsText,
+            ColumnType::Text | ColumnType::Uuid | ColumnType::Bool => Form::Text,
         };
         let term = Self { attribute: Some(key.to_owned()), form, start: String::new() };
         let is_set = term.compare(Operator::IsSet, Json::Null);
@@ -53,6 +53,11 @@ impl Term {
             _ => vec![(is_set.clone(), Symbol::Column(term))],
         };
         (is_set, cases)
+    }
+
+    /// `None` for the id.
+    pub(super) fn key(&self) -> Option<&str> {
+        self.attribute.as_deref()
     }
 
     fn compare(&self, operator: Operator, value: impl Into<Json>) -> RowFilter {

@@ -5,6 +5,8 @@
 mod access;
 mod column;
 
+use std::collections::BTreeSet;
+
 use self::column::Term;
 use super::evaluate::Evaluator;
 use super::expr::{Expr, Loop, With};
@@ -13,11 +15,14 @@ use super::inputs::{Failure, Inputs};
 use super::operators::Operator;
 use super::value::{Budget, Evaluated, Value};
 use crate::RowFilter::{self, Always, Never};
-use crate::{Attributes, Table, limits};
+use crate::base::text::quote;
+use crate::{Attributes, Effect, Table, limits};
 
 /// What gacl itself knows of the rows in question.
 pub(crate) struct Row<'a> {
     pub(crate) table: &'a Table,
+    /// Of the rule that has the condition; `None` for a group's.
+    pub(crate) effect: Option<Effect>,
     pub(crate) stored: Option<&'a Attributes>,
     pub(crate) groups: Option<&'a [&'a str]>,
     /// Whether any resource of the section has this attribute stored.
@@ -96,15 +101,67 @@ fn known(value: Evaluated<'_>) -> Outcome<'_> {
 }
 
 pub(super) fn truth(root: &Expr, inputs: &Inputs<'_>, row: &Row<'_>) -> Result<Truth, String> {
-    let budget = Budget(&mut { limits::CONDITION_STEPS });
-    Residual { evaluator: Evaluator { inputs, locals: Vec::new(), budget }, locals: Vec::new(), row }
-        .test(root)
+    let (truth, compared_with_null) = evaluate(root, inputs, row, None)?;
+    // A check is not given a NULL, so `== null` fails where its author meant it to be true. That must not
+    // pass in silence, unless the condition comes to the same either way, as it does behind `has`.
+    for key in &compared_with_null {
+        let (if_absent, _) = evaluate(root, inputs, row, Some((key, NullColumn::IsAbsent)))?;
+        let (if_null, _) = evaluate(root, inputs, row, Some((key, NullColumn::IsNull)))?;
+        let differs = match row.effect {
+            Some(Effect::Allow) => if_absent.is_true != if_null.is_true,
+            Some(Effect::Deny) => if_absent.is_false != if_null.is_false,
+            None => if_absent != if_null,
+        };
+        if differs {
+            return Err(format!(
+                "comparing the attribute {} with null; a NULL is left out of a row's attributes, so test it with has(resource.attributes.{})",
+                quote(key),
+                crate::printable(key)
+            ));
+        }
+    }
+    Ok(truth)
+}
+
+/// What a comparison with null finds in a column that is NULL. To all else, it is absent.
+#[derive(Clone, Copy)]
+enum NullColumn {
+    IsAbsent,
+    IsNull,
+}
+
+/// Also returns the keys of the columns that the condition compares with null.
+fn evaluate(
+    root: &Expr,
+    inputs: &Inputs<'_>,
+    row: &Row<'_>,
+    null_column: Option<(&str, NullColumn)>,
+) -> Result<(Truth, BTreeSet<String>), String> {
+    let mut steps_left = limits::CONDITION_STEPS;
+    let evaluator = Evaluator { inputs, locals: Vec::new(), budget: Budget(&mut steps_left) };
+    let mut residual = Residual {
+        evaluator,
+        locals: Vec::new(),
+        row,
+        null_column,
+        columns_read: Vec::new(),
+        is_comparing_with_null: false,
+        compared_with_null: BTreeSet::new(),
+    };
+    let truth = residual.test(root)?;
+    Ok((truth, residual.compared_with_null))
 }
 
 struct Residual<'a> {
     evaluator: Evaluator<'a>,
     locals: Vec<Symbol<'a>>,
     row: &'a Row<'a>,
+    /// Set to look only at the rows in which this column is NULL.
+    null_column: Option<(&'a str, NullColumn)>,
+    /// The key of each column that has been read, in order.
+    columns_read: Vec<String>,
+    is_comparing_with_null: bool,
+    compared_with_null: BTreeSet<String>,
 }
 
 impl<'a> Residual<'a> {
@@ -185,7 +242,18 @@ impl<'a> Residual<'a> {
                 self.then(vec![(is_true, &parts[1]), (is_false, &parts[2])], Self::cases)
             }
             Expr::Binary(operator, operands) => {
-                self.each_of(&**operands, |this, operands| this.binary(*operator, &operands[0], &operands[1]))
+                let has_null = operands.iter().any(is_or_lists_null);
+                let read_before = self.columns_read.len();
+                let was_comparing = self.is_comparing_with_null;
+                self.is_comparing_with_null |= has_null;
+                let cases = self.each_of(&**operands, |this, operands| {
+                    if has_null {
+                        this.note_comparison_with_null(read_before, &operands);
+                    }
+                    this.binary(*operator, &operands[0], &operands[1])
+                });
+                self.is_comparing_with_null = was_comparing;
+                cases
             }
             Expr::Call(function, args) => self.each_of(args, |this, args| this.call(function, &args)),
             Expr::Matches(text, pattern) => self.each(text, |_, text| match text {
@@ -204,6 +272,16 @@ impl<'a> Residual<'a> {
                 })
             }
             _ => Err("a map or list that is built from the resource".to_owned()),
+        }
+    }
+
+    /// A boolean column is known by its value and not as a column, so the columns just read count too.
+    fn note_comparison_with_null(&mut self, read_before: usize, operands: &[Symbol<'a>]) {
+        self.compared_with_null.extend(self.columns_read[read_before..].iter().cloned());
+        for operand in operands {
+            if let Symbol::Column(term) = operand {
+                self.compared_with_null.extend(term.key().map(str::to_owned));
+            }
         }
     }
 
@@ -301,6 +379,13 @@ impl<'a> Residual<'a> {
             _ => return Err(format!("{left} together with {right}")),
         };
         Ok(truth.into_cases())
+    }
+}
+
+fn is_or_lists_null(expr: &Expr) -> bool {
+    match expr {
+        Expr::List(items) => items.iter().any(|item| matches!(item.value, Expr::Null)),
+        other => matches!(other, Expr::Null),
     }
 }
 
