@@ -1,4 +1,7 @@
+import { types } from "node:util";
+
 import { GaclError, InvalidArgumentError } from "./errors.js";
+import { fieldsOf } from "./native.js";
 import type { Replica } from "./replica.js";
 import type { Check } from "./types.js";
 
@@ -23,14 +26,14 @@ export function guard<Request>(
     try {
       const check = await asks(request);
       if (!check) return void response.sendStatus(403);
-      const { subject, action, resource, ...facts } = check;
+      const { subject, action, resource, ...facts } = fieldsOf(check);
       const decision = replica.check(subject, action, resource, facts);
       if (!decision.allowed) return void response.sendStatus(403);
       response.locals.decision = decision;
     } catch (error) {
       if (error instanceof GaclError) return void response.sendStatus(error instanceof InvalidArgumentError ? 403 : 503);
       // Express would take nothing, or the word "route", for leave to go on.
-      return next(error instanceof Error ? error : new Error("the guard's check failed", { cause: error }));
+      return next(error instanceof Error || types.isNativeError(error) ? error : new Error("the guard's check failed", { cause: error }));
     }
     next();
   };

@@ -1,11 +1,13 @@
 import { readFile } from "node:fs/promises";
+import { types } from "node:util";
 
 import { decided, requireNames, shelf, unpacked } from "./deciding.js";
-import { awaited, called, camelCased, type Decide, native, type NativeReader, requireName, snakeCased, toJson } from "./native.js";
+import { awaited, called, camelCased, type Decide, fieldsOf, native, type NativeReader, requireName, snakeCased, toJson } from "./native.js";
 import { optionsJson, type ReplicaOptions, seconds, type Servers } from "./options.js";
 import type { Check, Decision, Explanation, Facts, FactsAt, Found, Search, Sql, Table } from "./types.js";
 
-function asked({ subject, action, resource, ...facts }: Check): object {
+function asked(check: Check): object {
+  const { subject, action, resource, ...facts } = fieldsOf(check);
   requireNames(subject, action, resource);
   return { subject, action, resource, facts: snakeCased(facts) };
 }
@@ -35,7 +37,7 @@ export class Replica {
 
   /** A replica of a fixed policy in YAML or JSON, for tests. */
   static async fromPolicy(text: string | Uint8Array): Promise<Replica> {
-    if (typeof text !== "string" && !(text instanceof Uint8Array)) throw new TypeError("a policy is a string or bytes");
+    if (typeof text !== "string" && !types.isUint8Array(text)) throw new TypeError("a policy is a string or bytes");
     return new Replica("", Buffer.from(text)).#synced();
   }
 
@@ -92,12 +94,13 @@ export class Replica {
   }
 
   async explain(subject: string | null, action: string, resource?: string | null, facts: Facts = {}): Promise<Explanation> {
-    return camelCased(await this.#start({ explain: asked({ ...facts, subject, action, resource }) }));
+    return camelCased(await this.#start({ explain: asked({ ...fieldsOf(facts), subject, action, resource }) }));
   }
 
   /** A condition for the rows of a table that are allowed. */
-  async sql(subject: string | null, action: string, { dialect, ...columns }: Table, facts: Facts = {}): Promise<Sql> {
-    return this.#start({ sql: [asked({ ...facts, subject, action }), columns, dialect] });
+  async sql(subject: string | null, action: string, table: Table, facts: Facts = {}): Promise<Sql> {
+    const { dialect, ...columns } = fieldsOf(table);
+    return this.#start({ sql: [asked({ ...fieldsOf(facts), subject, action }), columns, dialect] });
   }
 
   /** Waits until it has a revision, such as that of a write. */

@@ -103,3 +103,33 @@ test("a guard lets nothing through when its check throws", async () => {
   const middleware = gacl.guard(await Replica.fromFile(drive), () => Promise.reject(undefined));
   assert.ok((await new Promise((next) => middleware({}, {}, next))) instanceof Error);
 });
+
+test("getters and inherited fields reach a condition", async () => {
+  const replica = await Replica.fromPolicy(`rules: [{allow: read, subjects: "*", resources: "*"},
+    {deny: read, subjects: "*", resources: "*", when: "has(resource.attributes.locked) && resource.attributes.locked"}]`);
+  class Doc {
+    #locked = true;
+    get locked() {
+      return this.#locked;
+    }
+    save() {}
+  }
+  class Asking {
+    subject = "ana";
+    action = "read";
+    resource = "doc";
+    get resourceAttributes() {
+      return { locked: true };
+    }
+  }
+  const hidden = Object.defineProperty({}, "locked", { get: () => true });
+  for (const resourceAttributes of [new Doc(), new (class extends Doc {})(), Object.create({ locked: true }), hidden]) {
+    assert.equal(replica.allows("ana", "read", "doc", { resourceAttributes }), false);
+  }
+  assert.equal(replica.allows("ana", "read", "doc", { resourceAttributes: {} }), true);
+  assert.equal((await replica.checkMany([new Asking()]))[0].allowed, false);
+  assert.equal(await new Promise((sendStatus) => gacl.guard(replica, () => new Asking())({}, { sendStatus, locals: {} }, sendStatus)), 403);
+  const cycle = new Doc();
+  cycle.self = cycle;
+  assert.throws(() => replica.allows("ana", "read", "doc", { resourceAttributes: cycle }), TypeError);
+});

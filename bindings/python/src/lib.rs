@@ -1,17 +1,14 @@
 //! `gacl._native`. No thread of Rust's ever calls into Python, so none can meet an interpreter that is shutting down.
 
-use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
-use std::sync::{Mutex, PoisonError};
-use std::time::Duration;
+mod pending;
 
-use gacl_bindings::{Failure, Job, Reader};
+use gacl_bindings::{Failure, Reader};
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedStr;
 use pyo3::sync::PyOnceLock;
-use pyo3::types::PyDict;
+use pyo3::types::{PyDict, PyString};
 
-/// How often a wait looks for Ctrl-C.
-const SIGNAL_INTERVAL: Duration = Duration::from_millis(50);
+use self::pending::Pending;
 
 fn raised(py: Python<'_>, Failure { kind, message, request_id }: Failure) -> PyErr {
     let made = py
@@ -20,42 +17,9 @@ fn raised(py: Python<'_>, Failure { kind, message, request_id }: Failure) -> PyE
     made.map_or_else(|error| error, PyErr::from_value)
 }
 
-/// Work under way on gacl's threads.
-#[pyclass(frozen, module = "gacl._native")]
-struct Pending {
-    outcome: Mutex<Receiver<Result<String, Failure>>>,
-    task: tokio::task::AbortHandle,
-}
-
-impl Pending {
-    fn start(job: Job) -> Result<Self, Failure> {
-        let (done, outcome) = mpsc::channel();
-        Ok(Self {
-            task: gacl_bindings::spawn(job, move |result| drop(done.send(result)))?,
-            outcome: outcome.into(),
-        })
-    }
-}
-
-#[pymethods]
-impl Pending {
-    fn wait(&self, py: Python<'_>) -> PyResult<String> {
-        loop {
-            match py.detach(|| {
-                self.outcome.lock().unwrap_or_else(PoisonError::into_inner).recv_timeout(SIGNAL_INTERVAL)
-            }) {
-                Ok(result) => return result.map_err(|failure| raised(py, failure)),
-                Err(RecvTimeoutError::Timeout) => py.check_signals().inspect_err(|_| self.cancel())?,
-                Err(RecvTimeoutError::Disconnected) => {
-                    return Err(pyo3::exceptions::PyRuntimeError::new_err("this has been waited for"));
-                }
-            }
-        }
-    }
-
-    fn cancel(&self) {
-        self.task.abort();
-    }
+#[inline]
+fn text<'a>(string: &'a Bound<'_, PyString>) -> PyResult<&'a str> {
+    string.to_str().map_err(|_| raised(string.py(), Failure::malformed_text()))
 }
 
 /// The answer to a check. Its truth is `allowed`.
@@ -135,12 +99,12 @@ impl Checker {
     fn call<T>(&self, py: Python<'_>, work: impl Fn(&Reader) -> Result<T, Failure>) -> PyResult<T> {
         let outcome = match work(&self.0) {
             Err(failure) if failure.is_connecting() => {
-                let waited = self
+                let pending = self
                     .0
                     .start("\"ready\"")
                     .and_then(Pending::start)
-                    .map_err(|failure| raised(py, failure))?
-                    .wait(py);
+                    .map_err(|failure| raised(py, failure))?;
+                let waited = py.import("gacl._waiting")?.call_method1("wait", (pending,));
                 match (waited, work(&self.0)) {
                     (Err(interruption), Err(failure)) if failure.is_connecting() => return Err(interruption),
                     (_, outcome) => outcome,
@@ -167,12 +131,15 @@ impl Checker {
     fn check(
         &self,
         py: Python<'_>,
-        subject: Option<&str>,
-        action: &str,
-        resource: Option<&str>,
+        subject: Option<&Bound<'_, PyString>>,
+        action: &Bound<'_, PyString>,
+        resource: Option<&Bound<'_, PyString>>,
         facts: Option<&Bound<'_, PyDict>>,
     ) -> PyResult<Decision> {
         static DUMPS: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
+        let subject = subject.map(text).transpose()?;
+        let action = text(action)?;
+        let resource = resource.map(text).transpose()?;
         let facts = facts
             .map(|facts| DUMPS.import(py, "gacl._json", "dumps")?.call1((facts,))?.extract::<PyBackedStr>())
             .transpose()?;
@@ -184,9 +151,9 @@ impl Checker {
     fn allows(
         &self,
         py: Python<'_>,
-        subject: Option<&str>,
-        action: &str,
-        resource: Option<&str>,
+        subject: Option<&Bound<'_, PyString>>,
+        action: &Bound<'_, PyString>,
+        resource: Option<&Bound<'_, PyString>>,
         facts: Option<&Bound<'_, PyDict>>,
     ) -> PyResult<bool> {
         Ok(self.check(py, subject, action, resource, facts)?.allowed())

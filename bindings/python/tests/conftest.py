@@ -42,6 +42,25 @@ def server(tmp_path_factory, monkeypatch):
         server.stop()
 
 
+# Each driver, and the variable that has the rest of its URL.
+DRIVERS = {
+    "psycopg": ("postgresql+psycopg", "TEST_POSTGRES"),
+    "psycopg2": ("postgresql+psycopg2", "TEST_POSTGRES"),
+    "asyncpg": ("postgresql+asyncpg", "TEST_POSTGRES"),
+    "mariadb": ("mariadb+pymysql", "TEST_MARIADB"),
+    "mysql": ("mysql+pymysql", "TEST_MYSQL"),
+}
+
+
+def database_url(driver):
+    if driver == "sqlite":
+        return "sqlite://"
+    scheme, variable = DRIVERS[driver]
+    if variable not in os.environ:
+        pytest.skip(f"needs a database, with what follows :// in {variable}")
+    return f"{scheme}://{os.environ[variable]}"
+
+
 def until(attempt):
     """For states that announce themselves by no event."""
     deadline = time.monotonic() + 60

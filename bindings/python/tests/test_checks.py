@@ -117,3 +117,20 @@ def test_errors_have_kinds(drive):
     drive.close()
     with pytest.raises(gacl.ClosedError):
         drive.allows("user:ana", "read", "doc:roadmap")
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda it: it.allows("a\ud800", "read"),
+        lambda it: it.check("a", "read", "doc:\udc80"),
+        lambda it: it.allows("a", "read", context={"a": "\ud800"}),
+        lambda it: it.check_many([("a", "\udc80")]),
+        lambda it: it.what("\ud800x", "read"),
+        lambda it: it.from_policy("subjects: [\ud800]"),
+        lambda it: gacl.Admin().grant("\ud800", "read", "doc:1"),
+    ],
+)
+def test_half_a_surrogate_pair_is_an_invalid_argument(drive, call):
+    with pytest.raises(gacl.InvalidArgumentError):
+        call(drive)

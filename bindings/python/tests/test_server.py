@@ -7,6 +7,7 @@ import socket
 import subprocess
 import sys
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -77,6 +78,33 @@ def test_asyncio(server):
             await asyncio.wait_for(replica.wait_for_async(99, timeout=None), 0.05)
 
     asyncio.run(main())
+
+
+def test_async_waits_take_no_thread_of_the_executor(server):
+    async def main():
+        asyncio.get_running_loop().set_default_executor(ThreadPoolExecutor(1))
+        replica, admin = await gacl.Replica.connect_async(), gacl.AsyncAdmin()
+        waits = [asyncio.create_task(replica.wait_for_async(2, timeout=60)) for _ in range(50)]
+        with pytest.raises(gacl.RevisionNotReachedError):
+            await replica.wait_for_async(99, timeout=0.05)
+        assert await asyncio.to_thread(int, "7") == 7
+        assert not any(wait.done() for wait in waits)
+        await admin.add_resource("doc:wakes")
+        await asyncio.gather(*waits)
+
+    asyncio.run(main())
+
+
+@pytest.mark.parametrize("start", ["import gevent", "import gevent.monkey; gevent.monkey.patch_all()"])
+def test_under_gevent_a_wait_holds_only_its_greenlet(server, start):
+    script = f"""{start}
+import gacl
+replica = gacl.Replica.connect()
+waiting = gevent.spawn(replica.wait_for, replica.revision + 1, 20)
+writing = gevent.spawn(gacl.Admin().add_resource, "doc:wakes")
+gevent.joinall([waiting, writing], raise_error=True)
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
 
 
 def test_a_wait_frees_the_gil_and_yields_to_ctrl_c_and_to_close(server):

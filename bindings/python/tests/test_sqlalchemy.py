@@ -1,10 +1,21 @@
-import os
-import uuid
 from datetime import UTC, datetime
 
 import pytest
-from sqlalchemy import DateTime, String, create_engine, func, select
-from sqlalchemy.orm import DeclarativeBase, Mapped, Session, aliased, mapped_column
+from conftest import database_url
+from sqlalchemy import DateTime, ForeignKey, String, create_engine, func, lambda_stmt, select
+from sqlalchemy.orm import (
+    DeclarativeBase,
+    Mapped,
+    Session,
+    aliased,
+    joinedload,
+    lazyload,
+    mapped_column,
+    relationship,
+    selectinload,
+    subqueryload,
+    with_loader_criteria,
+)
 
 import gacl
 from gacl.sqlalchemy import allowed
@@ -31,14 +42,20 @@ class Doc(Base):
     folder: Mapped[str | None] = mapped_column(String(50))
     owner: Mapped[str] = mapped_column("made by", String(50))
     at: Mapped[datetime] = mapped_column(DateTime(timezone=True))
-    key: Mapped[uuid.UUID | None]
+    notes: Mapped[list["Note"]] = relationship()
 
 
-@pytest.fixture(params=["sqlite://", os.environ.get("TEST_DATABASE")])
+class Note(Base):
+    __tablename__ = "notes"
+    id: Mapped[int] = mapped_column(primary_key=True)
+    doc_id: Mapped[int] = mapped_column(ForeignKey(Doc.id))
+    owner: Mapped[str] = mapped_column(String(50))
+    at: Mapped[datetime] = mapped_column(DateTime(timezone=True))
+
+
+@pytest.fixture(params=["sqlite", "psycopg"])
 def session(request):
-    if not request.param:
-        pytest.skip("needs PostgreSQL, with its URL in TEST_DATABASE")
-    engine = create_engine(request.param)
+    engine = create_engine(database_url(request.param))
     Base.metadata.create_all(engine)
     with Session(engine) as session:
         rows = [
@@ -80,7 +97,38 @@ def test_each_subject_gets_its_own_rows_from_the_same_statement(session):
         session.scalars(select(Doc).where(readable("user:ana")))
 
 
-def test_a_uuid_that_is_not_stored_as_one_is_refused():
-    expression = allowed(gacl.Replica.from_policy(POLICY), "user:ana", "read", section="doc", id=Doc.key)
-    with pytest.raises(TypeError, match="without its dashes"):
-        expression.compile(create_engine("sqlite://"))
+def readable(user, doc=Doc):
+    attributes = {"owner": doc.owner, "at": doc.at}
+    return allowed(REPLICA, user, "read", section="doc", id=doc.id, attributes=attributes)
+
+
+def test_a_cached_lambda_is_refused_and_loader_options_work(session):
+    def ids(user):
+        return session.scalars(select(Doc.id).options(with_loader_criteria(Doc, readable(user))).order_by(Doc.id)).all()
+
+    def notes(user, load):
+        session.expunge_all()
+        statement = select(Doc).where(Doc.id == 1).options(load(Doc.notes.and_(readable(user, Note))))
+        return sorted(note.id for note in session.scalars(statement).unique().one().notes)
+
+    session.add_all(
+        Note(id=id, doc_id=1, owner=owner, at=datetime(2020, 1, 1, tzinfo=UTC)) for id, owner in [(7, "cy"), (8, "bo")]
+    )
+    assert [ids("user:cy"), ids("user:o'bo")] == [[1, 3], [4]]
+    for load in [selectinload, joinedload, subqueryload, lazyload]:
+        assert [notes("user:cy", load), notes("user:bo", load)] == [[7], [8]]
+    for statement in [
+        lambda: select(Doc).options(with_loader_criteria(Doc, lambda doc: readable("user:cy", doc))),
+        lambda: lambda_stmt(lambda: select(Doc).where(readable("user:cy"))),
+        lambda: select(Doc).where(lambda: MADE_EARLIER),
+    ]:
+        with pytest.raises(TypeError, match="lambda that SQLAlchemy caches"):
+            session.scalars(statement())
+
+
+def test_a_query_can_be_printed():
+    assert 'WHERE gacl_allowed("doc?s".id' in str(select(Doc).where(readable("user:ana")))
+
+
+REPLICA = gacl.Replica.from_policy(POLICY)
+MADE_EARLIER = readable("user:cy")

@@ -26,6 +26,11 @@ impl Failure {
         Self::new("Closed", "this has been closed")
     }
 
+    /// For a string that the language allows and Unicode does not.
+    pub fn malformed_text() -> Self {
+        Self::new("MalformedText", "a string has half of a surrogate pair")
+    }
+
     pub(crate) fn bug() -> Self {
         Self::new("Internal", "gacl failed; this is a bug")
     }
@@ -39,7 +44,11 @@ impl Failure {
 impl From<serde_json::Error> for Failure {
     /// The JSON is the package's own, so a place in it would mean nothing to the caller.
     fn from(error: serde_json::Error) -> Self {
-        Self::new("Type", error.to_string().split(" at line ").next().unwrap_or_default())
+        let message = error.to_string();
+        if error.is_syntax() && (message.contains("surrogate") || message.contains("hex escape")) {
+            return Self::malformed_text();
+        }
+        Self::new("Type", message.split(" at line ").next().unwrap_or_default())
     }
 }
 

@@ -10,7 +10,7 @@ from gacl._json import dumps
 from gacl._native import Writer
 from gacl._replica import Servers, options_json
 from gacl._types import Manner, Names, Options
-from gacl._waiting import finished
+from gacl._waiting import finished, wait
 
 Revision = TypeVar("Revision")
 
@@ -96,7 +96,7 @@ class Admin(_Writes[int]):
     """Writes that block, without holding the GIL. One that is interrupted may still be made."""
 
     def _send(self, request: str) -> int:
-        return int(self._writer.start(request).wait())
+        return int(wait(self._writer.start(request)))
 
 
 class AsyncAdmin(_Writes[Coroutine[object, object, int]]):

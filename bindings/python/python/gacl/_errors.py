@@ -13,6 +13,10 @@ class InvalidArgumentError(RejectedError):
     """A name or another argument is malformed, or past a limit."""
 
 
+class MalformedTextError(InvalidArgumentError, TypeError):
+    """A string has half of a surrogate pair, and so is no Unicode text."""
+
+
 class NotFoundError(RejectedError):
     """The record does not exist."""
 

@@ -1,5 +1,6 @@
 """Arguments on their way to Rust."""
 
+import enum
 import json
 import os
 from collections.abc import Mapping, Set
@@ -16,6 +17,8 @@ def _plain(value: object) -> object:
             return value.astimezone(UTC).isoformat()
         case UUID():
             return str(value)
+        case enum.Enum():
+            return value.value
         case Decimal():
             return float(value)
         case os.PathLike():

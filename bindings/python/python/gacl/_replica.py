@@ -1,16 +1,17 @@
 """The replica. `check`, `allows` and `close` are native."""
 
-import asyncio
+import contextlib
 import json
 import math
 import pathlib
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal, Self, Unpack
 
+from gacl._errors import GaclError
 from gacl._json import dumps
 from gacl._native import Checker, Decision
 from gacl._types import Check, Explanation, Facts, Found, Path, ReplicaOptions, Search, Sql
-from gacl._waiting import finished
+from gacl._waiting import finished, wait
 
 Servers = str | Sequence[str] | None
 
@@ -60,7 +61,9 @@ class Replica(Checker):
     @classmethod
     def from_policy(cls, text: str | bytes) -> Self:
         """A replica of a fixed policy in YAML or JSON, for tests."""
-        return cls("", text.encode() if isinstance(text, str) else bytes(memoryview(text)))._synced()
+        return cls(
+            "", text.encode(errors="surrogatepass") if isinstance(text, str) else bytes(memoryview(text))
+        )._synced()
 
     @classmethod
     def from_file(cls, path: Path) -> Self:
@@ -68,7 +71,7 @@ class Replica(Checker):
 
     def _synced(self) -> Self:
         try:
-            self._start(dumps("ready")).wait()
+            wait(self._start(dumps("ready")))
         except BaseException:
             self.close()
             raise
@@ -84,7 +87,7 @@ class Replica(Checker):
         return json.loads(self._ask(dumps(request)))
 
     def _answer_slowly(self, request: object) -> Any:  # noqa: ANN401
-        return json.loads(self._start(dumps(request)).wait())
+        return json.loads(wait(self._start(dumps(request))))
 
     @property
     def revision(self) -> int:
@@ -101,7 +104,10 @@ class Replica(Checker):
 
     async def wait_for_async(self, revision: int, timeout: float | None = 10) -> None:
         request = dumps({"wait_for": {"revision": revision, "timeout": timeout}})
-        await finished(await asyncio.to_thread(self._start, request))
+        # In a forked child, starting the request would block until the replica has connected.
+        with contextlib.suppress(GaclError):
+            await finished(self._start(dumps("ready")))
+        await finished(self._start(request))
 
     def check_many(
         self, checks: Iterable[Check | tuple[str | None, str] | tuple[str | None, str, str | None]]
