@@ -1,5 +1,6 @@
 //! Starts that are interrupted, and folders that hold more than the store.
 
+use std::collections::BTreeSet;
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
 
@@ -35,22 +36,41 @@ fn used_folder() -> (Server, String) {
     (server, expected)
 }
 
+/// A server on a copy of a folder, or on a new one, that starts under strace.
+fn traced(original: Option<&Server>, options: &str) -> Server {
+    let mut server = Server::unstarted("");
+    let data = server.path("data").display().to_string();
+    if let Some(original) = original {
+        copy_folder(&original.path("data"), &server.path("data"));
+    }
+    server.options = format!("--data {data}");
+    // With -D the server stays the child, so that a kill reaches it.
+    let wrapper = format!("strace -D -f -y -o trace {}", options.replace("{data}", &data));
+    server.wrapper = wrapper.split_whitespace().map(str::to_owned).collect();
+    server
+}
+
+/// Options that keep strace to the files that a start uses in its folder.
+fn only_its_folder(original: Option<&Server>) -> String {
+    let mut server = traced(original, "-e trace=%file");
+    server.resume();
+    let trace = fs::read_to_string(server.path("trace")).unwrap();
+    let data = server.path("data").display().to_string();
+    let paths: BTreeSet<&str> = trace.split('"').filter_map(|text| text.strip_prefix(&data)).collect();
+    paths.iter().map(|path| format!("-P {{data}}{path} ")).collect()
+}
+
 /// Interrupts a start at each call in turn, and then starts undisturbed. Returns how many starts failed.
 fn interrupt_each_call(original: Option<&Server>, expected: &str, fault: &str) -> usize {
+    let paths = only_its_folder(original);
     let mut failures = 0;
     for call in CALLS {
+        // strace counts in each thread apart. A full disk stays full.
         for nth in 1.. {
-            let mut server = Server::unstarted("--data data");
-            if let Some(original) = original {
-                copy_folder(&original.path("data"), &server.path("data"));
-            }
-            // With -D the server stays the child, so that a kill reaches it. strace counts by thread.
-            let injection = fault.replace("{nth}", &nth.to_string());
-            let wrapper = format!("strace -D -f -o trace -e trace={call} -e inject={call}:{injection}");
-            server.wrapper = wrapper.split(' ').map(str::to_owned).collect();
+            let mut server =
+                traced(original, &format!("{paths} -e trace={call} -e inject={call}:{fault}:when={nth}+"));
             let has_started = server.try_resume().is_ok();
-            let trace = fs::read_to_string(server.path("trace")).unwrap();
-            if has_started && !trace.contains("INJECTED") {
+            if has_started && !fs::read_to_string(server.path("trace")).unwrap().contains("INJECTED") {
                 break;
             }
             failures += usize::from(!has_started);
@@ -66,20 +86,13 @@ fn interrupt_each_call(original: Option<&Server>, expected: &str, fault: &str) -
 
 #[test]
 #[ignore = "needs strace"]
-fn a_start_that_is_killed_at_any_call_leaves_a_folder_that_opens() {
+fn a_start_that_is_killed_or_finds_the_disk_full_at_any_call_leaves_a_folder_that_opens() {
     let (used, expected) = used_folder();
-    assert!(interrupt_each_call(Some(&used), &expected, "signal=KILL:when={nth}") > 20);
     let empty = contents(&Server::start(""));
-    assert!(interrupt_each_call(None, &empty, "signal=KILL:when={nth}") > 20);
-}
-
-#[test]
-#[ignore = "needs strace"]
-fn a_start_that_finds_the_disk_full_at_any_call_leaves_a_folder_that_opens() {
-    let (used, expected) = used_folder();
-    assert!(interrupt_each_call(Some(&used), &expected, "error=ENOSPC:when={nth}") > 10);
-    let empty = contents(&Server::start(""));
-    assert!(interrupt_each_call(None, &empty, "error=ENOSPC:when={nth}") > 10);
+    for fault in ["signal=KILL", "error=ENOSPC"] {
+        assert!(interrupt_each_call(Some(&used), &expected, fault) > 20);
+        assert!(interrupt_each_call(None, &empty, fault) > 20);
+    }
 }
 
 #[test]
