@@ -7,7 +7,8 @@ use prost::bytes::{Buf, BufMut, Bytes};
 use prost::encoding::{DecodeContext, WireType, bytes};
 use prost::{DecodeError, Message};
 use tonic::client::{Grpc, GrpcService};
-use tonic::codegen::{Body, StdError, http::uri::PathAndQuery};
+use tonic::codegen::http::uri::PathAndQuery;
+use tonic::codegen::{Body, StdError};
 use tonic::{Request, Status, Streaming};
 
 use crate::v1::{WatchRequest, WatchResponse};

@@ -1,6 +1,11 @@
 //! The gRPC API of gacl: generated messages, clients and servers, and their conversions to the
-//! engine's types. The `.proto` files are stable; this crate serves gacl's own, and follows tonic.
+//! engine's types. It also has the two other things on which a server and a client must agree: the
+//! format of a backup, and the clock that staleness is measured by.
+//!
+//! The `.proto` files are stable. This crate serves gacl's own, and follows tonic.
 
+pub mod backup_file;
+pub mod clock;
 mod convert;
 pub mod lazy;
 mod messages;
@@ -8,12 +13,22 @@ mod rows;
 mod status;
 
 pub use convert::{FromProto, IntoProto};
-pub use status::{Reason, from_status, realm_not_found, to_status};
+pub use status::{Reason, from_status, realm_not_found, summary, to_status};
 
 /// The package `gacl.v1`.
 #[allow(missing_docs, clippy::all, reason = "generated")]
 pub mod v1 {
     tonic::include_proto!("gacl.v1");
+}
+
+impl v1::Position {
+    /// The position to resume from for a watcher that wants a snapshot. No journal holds it, so every
+    /// server starts over. Unlike no position at all, it still tells a server that lags not to take the
+    /// watcher back to an earlier revision.
+    #[must_use]
+    pub fn asking_for_snapshot(self) -> Self {
+        Self { tag: !self.tag, ..self }
+    }
 }
 
 /// The encoded `FileDescriptorSet` of `gacl.v1` and its imports.

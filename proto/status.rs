@@ -24,8 +24,16 @@ pub fn to_status(error: Error) -> Status {
         bytes += violation.field.len() + violation.description.len();
         bytes < MOST_BYTES
     });
-    let message = error.faults().first().map(|fault| clip(&fault.to_string())).unwrap_or_default();
-    Status::with_error_details(code, message, ErrorDetails::with_bad_request(violations.collect::<Vec<_>>()))
+    Status::with_error_details(
+        code,
+        summary(&error),
+        ErrorDetails::with_bad_request(violations.collect::<Vec<_>>()),
+    )
+}
+
+/// An error's first fault, short enough for a header.
+pub fn summary(error: &Error) -> String {
+    error.faults().first().map(|fault| clip(&fault.to_string())).unwrap_or_default()
 }
 
 fn clip(text: &str) -> String {

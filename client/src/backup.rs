@@ -4,11 +4,12 @@ use std::fmt::Display;
 use std::path::Path;
 use std::sync::Arc;
 
-use gacl_proto::v1::{self, realm_service_client::RealmServiceClient};
+use gacl_proto::backup_file;
+use gacl_proto::v1::realm_service_client::RealmServiceClient;
+use gacl_proto::v1::{self};
 
 use crate::admin::stream_of;
 use crate::client::call;
-use crate::framed::{self, FramedWriter};
 use crate::{Admin, Error};
 
 impl Admin {
@@ -17,7 +18,8 @@ impl Admin {
     pub async fn backup(&self, path: impl AsRef<Path>) -> Result<Vec<String>, Error> {
         let failed = |error| unusable("write", path.as_ref(), error);
         let mut parts = call!(self.connection, RealmServiceClient.backup, v1::BackupRequest {})?;
-        let mut file = FramedWriter::create(path.as_ref(), &[], framed::BACKUP).map_err(failed)?;
+        let mut file =
+            backup_file::Writer::create(path.as_ref(), &[], backup_file::BACKUP).map_err(failed)?;
         let (mut realms, mut records) = (Vec::new(), 0);
         loop {
             let part = self
@@ -43,7 +45,7 @@ impl Admin {
     pub async fn restore(&self, path: impl AsRef<Path>, replace: bool) -> Result<Vec<String>, Error> {
         let bytes = std::fs::read(&path).map_err(|error| unusable("read", path.as_ref(), error))?;
         let parts: Result<Arc<[_]>, String> =
-            framed::read(&bytes, framed::BACKUP).and_then(Iterator::collect);
+            backup_file::read(&bytes, backup_file::BACKUP).and_then(Iterator::collect);
         let parts = parts.map_err(|error| unusable("read", path.as_ref(), error))?;
         parts.iter().try_for_each(|part| Error::require_feature_level(part.feature_level))?;
         let send = |transport| {

@@ -17,13 +17,9 @@
 mod admin;
 mod backup;
 mod client;
-#[doc(hidden)]
-pub mod clock;
 mod config;
 mod connection;
 mod error;
-#[doc(hidden)]
-pub mod framed;
 mod guard;
 mod realms;
 mod replica;

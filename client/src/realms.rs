@@ -1,7 +1,8 @@
 //! Managing realms.
 
 use gacl_engine::Realm;
-use gacl_proto::v1::{self, realm_service_client::RealmServiceClient};
+use gacl_proto::v1::realm_service_client::RealmServiceClient;
+use gacl_proto::v1::{self};
 
 use crate::client::{call, receive};
 use crate::{Admin, Client, Error};

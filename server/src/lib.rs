@@ -1,8 +1,19 @@
 //! The gacl server, as a library. The `gacl` binary is a thin layer over it, and is the stable way to run it.
 //!
-//! A write travels one way: a front end (`grpc`, `http`) hands it to `intake`, where the engine turns it
-//! into changes; the `committer` makes those durable in the `store` and publishes the `realm`; and
-//! Watch streams the same changes. Checks and reads are answered from memory.
+//! The folders follow a request:
+//!
+//! ```text
+//! connection ──> grpc, http ──> admission ──┬──> read ──────────────────────────> realm
+//! sockets, TLS   decode, encode  token,     │    checks, lists, history           what is published
+//!                                quota      │                                       ▲
+//!                                           └──> write ──> committer ──> store      │
+//!                                                evaluate  batch, then ─────────────┘
+//!                                                          publish       sled, PostgreSQL
+//! ```
+//!
+//! Checks and reads are answered from memory. A follower has no committer and no store: `follower` publishes
+//! what its replicas receive. `app` is what all front ends share, `server` starts and stops the whole, and
+//! `base` has the error type and other small tools.
 //!
 //! ```no_run
 //! use gacl_server::{Config, Server, Source};
@@ -14,37 +25,23 @@
 //! # Ok(()) }
 //! ```
 
+mod admission;
 mod app;
-mod auth;
-mod backup;
+mod base;
 mod committer;
 mod config;
-mod follow;
-mod gate;
+mod connection;
+mod follower;
 mod grpc;
-mod history;
 mod http;
-mod intake;
-mod listener;
-mod listing;
-mod manage;
-mod metrics;
-mod pool;
-mod random;
+mod read;
 mod realm;
-mod seats;
 mod server;
 mod store;
-mod tls;
 mod verify;
-mod watchers;
+mod write;
 
-pub use auth::{Scope, TokenEntry};
+pub use admission::{Scope, TokenEntry};
 pub use config::{Config, DecisionLog, Source, Tls};
 pub use server::{Server, StartError};
 pub use verify::{SoundRealm, Verification};
-
-/// A panic elsewhere must not take the server's shared state down with it.
-fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
-}

@@ -8,21 +8,20 @@ use gacl_engine::{Document, WriteOptions};
 use gacl_proto::DEFAULT_REALM;
 use tokio::sync::{Notify, Semaphore};
 use tokio::task::JoinSet;
-use tonic::{Code, Status};
 
+use crate::admission::{Caller, Tokens};
 use crate::app::{App, Role};
-use crate::auth::{Caller, Tokens};
+use crate::base::metrics::Metrics;
+use crate::base::pool::Pool;
+use crate::base::{Error, ErrorKind};
 use crate::committer::{Committer, Context};
-use crate::intake::{Edit, Write};
-use crate::listener::Bound;
-use crate::metrics::Metrics;
-use crate::pool::Pool;
-use crate::realm::realm_name;
-use crate::realm::{Freshness, Realms, Retention};
-use crate::seats::Seats;
+use crate::connection::limiter::Limiter;
+use crate::connection::listener::Bound;
+use crate::connection::tls::Certificates;
+use crate::realm::{Freshness, Realms, Retention, realm_name};
 use crate::store::{Postgres, Sled, Store, StoreError};
-use crate::tls::Certificates;
-use crate::{Config, Source, follow, grpc, http};
+use crate::write::{Edit, Write};
+use crate::{Config, Source, follower, grpc, http};
 
 /// How long requests under way get to finish, and then the committer.
 const GRACE: Duration = Duration::from_secs(1);
@@ -75,10 +74,10 @@ impl Server {
             None => None,
         };
         server.start_background(&config)?;
-        prepare_realms(&app, config.seed).await.map_err(|status| status.message().to_owned())?;
+        prepare_realms(&app, config.seed).await.map_err(|error| error.message().to_owned())?;
         server.url.clone_from(&grpc.url);
-        let seats = Seats::new(!app.tokens.is_open());
-        server.listeners.spawn(grpc::serve(app.clone(), grpc.listen(seats.clone())).await?);
+        let limiter = Limiter::new(!app.tokens.is_open());
+        server.listeners.spawn(grpc::serve(app.clone(), grpc.listen(limiter.clone())).await?);
         if let Some(http) = http {
             server.http_url = Some(format!("{}{prefix}", http.url));
             let site = http::Site {
@@ -86,7 +85,7 @@ impl Server {
                 is_loopback_only: app.tokens.is_open() && !config.insecure,
                 prefix,
             };
-            server.listeners.spawn(http::serve(app, site, http.listen(seats)));
+            server.listeners.spawn(http::serve(app, site, http.listen(limiter)));
         }
         Ok(server)
     }
@@ -104,7 +103,7 @@ impl Server {
             (&config.source, &self.app.role)
         {
             let client = gacl_client::Client::new(upstream.clone()).map_err(|error| error.to_string())?;
-            self.background.spawn(follow::run(
+            self.background.spawn(follower::run(
                 self.app.clone(),
                 upstream.clone(),
                 client,
@@ -188,26 +187,17 @@ async fn open(config: &Config, background: &mut JoinSet<()>) -> Result<App, Stri
                     return Err(StoreError::Unavailable("a follower has no store".to_owned()));
                 }
             };
-            Committer::start(Context {
-                store,
-                realms,
-                freshness,
-                retention,
-                metrics,
-                last_stall: Default::default(),
-            })
+            Committer::start(Context { store, realms, freshness, retention, metrics })
         };
-        // sled panics on some damage.
-        let started = tokio::task::spawn_blocking(start)
-            .await
-            .unwrap_or_else(|_| Err(StoreError::damaged("sled cannot read its files")));
+        let started =
+            tokio::task::spawn_blocking(start).await.unwrap_or_else(|panic| Err(StoreError::of_panic(panic)));
         let committer = started.map_err(|error| match error {
             StoreError::Damaged(_) => format!(
                 "cannot open {place}: {error}\nput back a whole copy, or restore a backup into a new store; `gacl verify {argument} --salvage FILE` makes a backup of what is still sound"
             ),
             _ => format!("cannot open {place}: {error}"),
         })?;
-        background.spawn(committer.clone().catch_up_on(changed));
+        background.spawn(committer.clone().sync_on(changed));
         Role::Committer(committer)
     };
     Ok(App {
@@ -241,7 +231,7 @@ async fn bind(app: &App, config: &Config, address: &str, protocol: &'static str)
     Ok(bound)
 }
 
-async fn prepare_realms(app: &App, seed: Option<(String, Document)>) -> Result<(), Status> {
+async fn prepare_realms(app: &App, seed: Option<(String, Document)>) -> Result<(), Error> {
     if app.committer().is_ok() {
         create_if_missing(app, DEFAULT_REALM).await?;
     }
@@ -264,7 +254,7 @@ async fn prepare_realms(app: &App, seed: Option<(String, Document)>) -> Result<(
             tracing::info!(realm, revision = result.revision, "seeded the realm from the policy file")
         }
         // ABORTED is another server on the same database getting there first.
-        Err(status) if status.code() != Code::Aborted => return Err(status),
+        Err(error) if error.kind() != ErrorKind::Aborted => return Err(error),
         _ => {
             let state = if found.state.load().policy.is_empty() { "was emptied" } else { "is not empty" };
             tracing::warn!(
@@ -276,7 +266,7 @@ async fn prepare_realms(app: &App, seed: Option<(String, Document)>) -> Result<(
     Ok(())
 }
 
-async fn create_if_missing(app: &App, name: &str) -> Result<(), Status> {
+async fn create_if_missing(app: &App, name: &str) -> Result<(), Error> {
     if app.realms.get(name).is_none() {
         app.create_realm(&Caller::unrestricted(), name, true).await?;
     }

@@ -2,12 +2,13 @@
 
 use std::path::Path;
 
-use gacl_client::framed::{self, FramedWriter};
+use gacl_engine::Policy;
+use gacl_proto::backup_file;
 use serde::Serialize;
 
-use crate::realm::State;
+use crate::StartError;
+use crate::realm::{State, backup};
 use crate::store::{Head, Postgres, Sled, Store, StoreError, replay};
-use crate::{StartError, backup};
 
 /// What a data folder, a database or a backup was found to hold.
 #[derive(Default, Serialize)]
@@ -41,7 +42,7 @@ impl Verification {
         let look = tokio::task::spawn_blocking(move || {
             let (mut found, path) = (Self::default(), Path::new(&owned));
             let looked = if owned.contains("://") {
-                Postgres::connect(&owned, runtime).and_then(|store| found.look_at_store(&store))
+                Postgres::connect(&owned, runtime).and_then(|store| found.look_at_database(&store))
             } else if path.is_dir() {
                 found.look_at_folder(path)
             } else {
@@ -58,11 +59,11 @@ impl Verification {
             found.realms.sort_by(|left, right| left.name.cmp(&right.name));
             Ok::<_, StoreError>(found)
         });
-        let unreadable = |_| {
-            Ok(Self {
-                faults: vec!["sled cannot read its files; no realm can be read".into()],
-                ..Self::default()
-            })
+        let unreadable = |panic| match StoreError::of_panic(panic) {
+            StoreError::Damaged(cause) => {
+                Ok(Self { faults: vec![format!("{cause}; no realm can be read")], ..Self::default() })
+            }
+            error => Err(error),
         };
         let place = if place.contains("://") { "the database" } else { place };
         look.await
@@ -72,7 +73,7 @@ impl Verification {
 
     /// Writes the sound realms as a backup.
     pub fn save(&self, path: &Path) -> std::io::Result<()> {
-        let mut file = FramedWriter::create(path, &[], framed::BACKUP)?;
+        let mut file = backup_file::Writer::create(path, &[], backup_file::BACKUP)?;
         for (index, SoundRealm { name, state, .. }) in self.realms.iter().enumerate() {
             let mut parts =
                 gacl_proto::backup_parts(name, &state.policy, state.tag, index + 1 == self.realms.len());
@@ -94,42 +95,61 @@ impl Verification {
         looked
     }
 
+    fn look_at_database(&mut self, store: &Postgres) -> Result<(), StoreError> {
+        let Some(realms) = store.realms_of_format_1()? else { return self.look_at_store(store) };
+        for (head, policy) in realms {
+            self.look_at_realm(store, &head, policy)?;
+        }
+        Ok(())
+    }
+
     fn look_at_store(&mut self, store: &dyn Store) -> Result<(), StoreError> {
         let catalog = store.catalog()?;
-        self.has_digests = !catalog.is_format_1();
+        self.has_digests = true;
         self.faults.extend(catalog.verify().err().map(|error| error.cause().to_owned()));
         for head in catalog.realms() {
-            let (name, last) = (&head.name, head.revision);
-            let loaded = match replay::load(store, head) {
-                Ok(loaded) => {
-                    let fault = read_history(store, head).err();
-                    self.faults.extend(
-                        fault.map(|it| format!("realm {name:?}: {}; only history is lost", it.cause())),
-                    );
-                    Some(loaded)
+            self.look_at_realm(store, head, replay::load(store, head))?;
+        }
+        Ok(())
+    }
+
+    fn look_at_realm(
+        &mut self,
+        store: &dyn Store,
+        head: &Head,
+        loaded: Result<Policy, StoreError>,
+    ) -> Result<(), StoreError> {
+        let name = &head.name;
+        match loaded {
+            Ok(policy) => {
+                if let Err(fault) = read_history(store, head) {
+                    self.faults.push(format!("realm {name:?}: {}; only history is lost", fault.cause()));
                 }
-                Err(StoreError::Damaged(cause)) => {
-                    let salvaged = replay::salvage(store, head);
-                    let lost = match salvaged.as_ref().map(|(policy, _)| policy.revision() + 1) {
-                        Some(first) if first < last => format!("revisions {first} to {last} are lost"),
-                        Some(first) if first == last => format!("revision {last} is lost"),
-                        Some(_) => "nothing shows that this is its last revision".to_owned(),
-                        None => "all of it is lost".to_owned(),
-                    };
-                    self.faults.push(format!("realm {name:?}: {cause}; {lost}"));
-                    salvaged
+                self.keep(name, State { policy, tag: head.tag });
+            }
+            Err(StoreError::Damaged(cause)) => {
+                let salvaged = replay::salvage(store, head);
+                let last = head.revision;
+                let lost = match salvaged.as_ref().map(|(policy, _)| policy.revision() + 1) {
+                    Some(first) if first < last => format!("revisions {first} to {last} are lost"),
+                    Some(first) if first == last => format!("revision {last} is lost"),
+                    Some(_) => "nothing shows that this is its last revision".to_owned(),
+                    None => "all of it is lost".to_owned(),
+                };
+                self.faults.push(format!("realm {name:?}: {cause}; {lost}"));
+                if let Some((policy, tag)) = salvaged {
+                    self.keep(name, State { policy, tag });
                 }
-                Err(error) => return Err(error),
-            };
-            loaded.into_iter().for_each(|(policy, tag)| self.keep(name, State { policy, tag }));
+            }
+            Err(error) => return Err(error),
         }
         Ok(())
     }
 
     fn look_at_backup(&mut self, bytes: &[u8]) {
-        let damage = framed::read(bytes, framed::BACKUP).err();
+        let damage = backup_file::read(bytes, backup_file::BACKUP).err();
         let (mut realms, mut is_whole) = (Vec::new(), false);
-        for part in framed::read_unchecked(bytes, framed::BACKUP).map_while(Result::ok) {
+        for part in backup_file::read_unchecked(bytes, backup_file::BACKUP).map_while(Result::ok) {
             is_whole = part.is_last;
             if backup::gather(&mut realms, part)
                 .map_err(|it| self.faults.push(it.message().to_owned()))
@@ -139,7 +159,7 @@ impl Verification {
                 break;
             }
         }
-        // The first release's backups have only their checksum, which proves as much while it holds.
+        // A backup of format 1 has only its checksum, which proves as much while it holds.
         self.has_digests = true;
         let rest = if is_whole { "" } else { "; any realms after those named here are lost" };
         self.faults.extend(damage.as_ref().map(|damage| format!("{damage}{rest}")));
@@ -150,30 +170,37 @@ impl Verification {
                 Ok(_) => self
                     .faults
                     .push(format!("realm {name:?}: it has no digest to prove it; all of it is lost")),
-                Err(status) => {
-                    self.faults.push(format!("realm {name:?}: {}; all of it is lost", status.message()))
+                Err(error) => {
+                    self.faults.push(format!("realm {name:?}: {}; all of it is lost", error.message()))
                 }
             }
         }
     }
 }
 
+/// Reads every entry that the head says the journal holds. A head of format 1 does not say where that starts.
 fn read_history(store: &dyn Store, head: &Head) -> Result<(), StoreError> {
-    let mut next = if head.oldest == 0 { None } else { Some(head.oldest) };
-    while next.is_none_or(|next| next <= head.revision) {
-        let entries = store.entries(head.id, next.unwrap_or(0)..=head.revision)?;
-        let Some(first) = next.or(entries.first().map(|entry| entry.header.revision)) else { break };
-        let mut entries =
-            entries.into_iter().map(Some).chain(std::iter::repeat_n(None, 1)).zip(first..).peekable();
-        while let Some((entry, revision)) =
-            entries.next_if(|(entry, revision)| entry.is_some() || *revision == first)
-        {
-            let entry = entry.filter(|entry| entry.header.revision == revision);
-            let entry = entry.ok_or_else(|| {
-                StoreError::damaged(format_args!("revision {revision} is missing from the journal"))
-            })?;
-            entry.clone().with_changes(store).and_then(|_| entry.into_undo(store))?;
-            next = Some(revision + 1);
+    let mut next = head.oldest;
+    if next == 0 {
+        let Some(first) = store.entries(head.id, 0..=head.revision)?.into_iter().next() else {
+            return Ok(());
+        };
+        next = first.header.revision;
+    }
+    let missing =
+        |revision| StoreError::damaged(format_args!("revision {revision} is missing from the journal"));
+    while next <= head.revision {
+        let entries = store.entries(head.id, next..=head.revision)?;
+        if entries.is_empty() {
+            return Err(missing(next));
+        }
+        for entry in entries {
+            if entry.header.revision != next {
+                return Err(missing(next));
+            }
+            entry.clone().with_changes(store)?;
+            entry.into_undo(store)?;
+            next += 1;
         }
     }
     Ok(())

@@ -1,7 +1,8 @@
 //! Tokens, scopes and TLS.
 
 use gacl_client::{Admin, Client, Entity, Error, Grant, Mutation, Replica, WriteOptions};
-use gacl_proto::v1::{WatchRequest, watch_service_client::WatchServiceClient};
+use gacl_proto::v1::WatchRequest;
+use gacl_proto::v1::watch_service_client::WatchServiceClient;
 use gacl_server::{Scope, Server, Tls};
 use prost::Message;
 use prost_types::{DescriptorProto, FileDescriptorSet};

@@ -2,7 +2,8 @@
 
 use gacl_client::engine::{Effort, EntityQuery, Key, PolicyFile, RuleQuery, SectionQuery, Strategy, limits};
 use gacl_client::{Check, Facts, Kind, Lookup, Mutation, Policy, Rule};
-use gacl_proto::v1::{CheckRequest, check_service_client::CheckServiceClient};
+use gacl_proto::v1::CheckRequest;
+use gacl_proto::v1::check_service_client::CheckServiceClient;
 use tonic::Code;
 
 use crate::harness::{HAN_FLIES, Node, SHIP, ban_han, document};
@@ -196,10 +197,9 @@ async fn at_least_waits_for_a_revision_that_is_on_its_way() {
 
 #[tokio::test(flavor = "multi_thread")]
 async fn reflection_lists_every_service() {
-    use tonic_reflection::pb::v1::{
-        ServerReflectionRequest, server_reflection_client::ServerReflectionClient,
-        server_reflection_request::MessageRequest,
-    };
+    use tonic_reflection::pb::v1::ServerReflectionRequest;
+    use tonic_reflection::pb::v1::server_reflection_client::ServerReflectionClient;
+    use tonic_reflection::pb::v1::server_reflection_request::MessageRequest;
     let node = Node::ship().await;
     let request = ServerReflectionRequest {
         host: String::new(),

@@ -4,9 +4,9 @@ use std::time::Duration;
 
 use gacl_client::{Admin, Client, Config, Error, Lookup, Replica};
 use gacl_server::Scope;
-use tonic_health::pb::{
-    HealthCheckRequest, health_check_response::ServingStatus, health_client::HealthClient,
-};
+use tonic_health::pb::HealthCheckRequest;
+use tonic_health::pb::health_check_response::ServingStatus;
+use tonic_health::pb::health_client::HealthClient;
 
 use crate::harness::{HAN_FLIES, Node, SHIP, ban_han, document, token};
 use crate::support::http;

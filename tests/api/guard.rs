@@ -5,7 +5,8 @@ use std::time::Duration;
 use gacl_client::{Access, Decision, GuardLayer, Replica};
 use tokio::net::TcpListener;
 use tonic::Code;
-use tonic_health::pb::{HealthCheckRequest, health_client::HealthClient};
+use tonic_health::pb::HealthCheckRequest;
+use tonic_health::pb::health_client::HealthClient;
 
 use crate::harness::Node;
 use crate::support::http;

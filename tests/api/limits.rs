@@ -100,7 +100,7 @@ async fn a_large_request_that_was_let_in_is_not_refused_halfway() {
     let (mut streams, mut sockets) = (Vec::new(), Vec::new());
     let url = node.http("/access/v1/evaluation");
     let address = url.split('/').nth(2).unwrap();
-    // Between them they announce the whole allowance, and send next to nothing yet.
+    // Between them they announce the whole quota, and send next to nothing yet.
     for _ in 0..32 {
         let (sender, receiver) = tokio::sync::mpsc::unbounded_channel::<Result<Vec<u8>, std::io::Error>>();
         sender.send(Ok([&[0][..], &(SIZE as u32).to_be_bytes()].concat())).unwrap();

@@ -1,7 +1,8 @@
-//! A condition that the first release took, and that is refused today.
+//! A condition that a server of feature level 1 took, and that is refused today.
 
 use gacl_client::engine::{Change, EditRule, Record};
-use gacl_client::{Mutation, Policy, Rule, WriteOptions, framed};
+use gacl_client::{Mutation, Policy, Rule, WriteOptions};
+use gacl_proto::backup_file;
 
 use crate::harness::Node;
 use crate::support::http;
@@ -15,7 +16,7 @@ async fn it_is_restored_fails_closed_is_pointed_out_and_comes_back_from_the_hist
     rule.sequence = 1;
     let mut draft = Policy::default().draft();
     draft.apply(Change::Put(Record::Rule(rule))).unwrap();
-    let mut file = framed::FramedWriter::create(&node.path("backup"), &[], framed::BACKUP).unwrap();
+    let mut file = backup_file::Writer::create(&node.path("backup"), &[], backup_file::BACKUP).unwrap();
     gacl_proto::backup_parts("default", &draft.finish(7).unwrap(), 1, true)
         .for_each(|part| file.push(&part).unwrap());
     file.finish().unwrap();

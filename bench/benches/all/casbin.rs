@@ -9,8 +9,8 @@ use std::fmt::Write;
 use anyhow::{Result, anyhow, ensure};
 use casbin::{CoreApi, DefaultModel, Enforcer, StringAdapter};
 
-use crate::checks::Named;
 use crate::company::Company;
+use crate::harness::Named;
 use crate::report::{row, table, timed};
 
 type Report<'a> = &'a mut dyn FnMut(String);

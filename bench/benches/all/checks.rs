@@ -9,7 +9,7 @@ use gacl_engine::{Change, Document, Kind, Policy, Record, Strategy};
 
 use crate::company::Company;
 use crate::drive::{Drive, Spelling};
-use crate::harness::Server;
+use crate::harness::{Named, Server};
 use crate::naive::Naive;
 use crate::report::{digits, megabytes, race, ratio, row, table, time};
 use crate::{casbin, cedar};
@@ -17,8 +17,6 @@ use crate::{casbin, cedar};
 pub const ROUNDS: usize = 5;
 const STRATEGIES: [Strategy; 4] =
     [Strategy::DenyOverrides, Strategy::Nearest, Strategy::Zend, Strategy::Phpgacl];
-
-pub type Named = [String; 3];
 
 pub fn allowed(replica: &Replica, [subject, action, resource]: &Named) -> bool {
     replica.check((&**subject, &**action, &**resource)).is_ok_and(|decision| black_box(decision).allowed)

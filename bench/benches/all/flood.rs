@@ -1,7 +1,8 @@
 //! One token sends the largest requests that it may, while another's checks are timed.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
@@ -18,7 +19,7 @@ use crate::report::{quantile, row, table, time};
 const CAP: u64 = 2 << 30;
 const LENGTH: Duration = Duration::from_secs(8);
 const CALLS_EACH: usize = 20;
-/// The first crowd fits the token's allowance, and so is decoded. The second is far past it.
+/// The first crowd fits the token's quota, and so is decoded. The second is far past it.
 const CROWDS: [usize; 2] = [40, 2000];
 
 /// Calls until the time is over, on a thread of its own. Returns how many were answered, and how many refused.

@@ -8,6 +8,9 @@ use anyhow::{Context, Result};
 use gacl_client::{Admin, Config, Replica};
 use gacl_engine::{Document, WriteOptions};
 
+/// A check's subject, action and resource.
+pub type Named = [String; 3];
+
 pub struct Server {
     pub url: String,
     pub folder: tempfile::TempDir,

@@ -6,9 +6,9 @@ use anyhow::Result;
 use gacl_client::{Entity, Policy, Replica, Rule, WriteOptions};
 use gacl_engine::{Change, Mutation, Record, Strategy};
 
-use crate::checks::{Named, ROUNDS, allowed, baseline, check_all};
+use crate::checks::{ROUNDS, allowed, baseline, check_all};
 use crate::company::{ACTIONS, Company};
-use crate::harness::Server;
+use crate::harness::{Named, Server};
 use crate::report::{self, digits, megabytes, quantile, race, ratio, row, table, time};
 
 pub async fn run(company: &Company) -> Result<()> {

@@ -8,9 +8,8 @@ use gacl_engine::{
     WriteOptions,
 };
 
-use crate::checks::Named;
 use crate::company::Company;
-use crate::harness::Server;
+use crate::harness::{Named, Server};
 use crate::report::{megabytes, race, row, table, time, timed};
 
 fn write(policy: &Policy, mutations: impl IntoIterator<Item = Mutation>) -> Result<Policy> {

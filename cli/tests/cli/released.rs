@@ -1,4 +1,5 @@
-//! This build beside the first release, whose binary `GACL_RELEASED` names. `.ci/released` builds it.
+//! This build beside the releases of feature levels 1 and 2, whose binaries `GACL_LEVEL_1` and `GACL_LEVEL_2`
+//! name. `.ci/released` builds them.
 
 use std::io::{BufRead, BufReader, Write};
 use std::process::Stdio;
@@ -10,12 +11,21 @@ use crate::support::waiting::{assert_says, until};
 const TOO_OLD: &str = "feature level 2";
 
 fn binary() -> String {
-    std::env::var("GACL_RELEASED").expect("GACL_RELEASED names no binary")
+    binary_of_level(1)
+}
+
+fn binary_of_level(level: u32) -> String {
+    let variable = format!("GACL_LEVEL_{level}");
+    std::env::var(&variable).unwrap_or_else(|_| panic!("{variable} names no binary"))
 }
 
 fn old_server(options: &str) -> Server {
+    server_of_level(1, options)
+}
+
+fn server_of_level(level: u32, options: &str) -> Server {
     let mut server = Server::unstarted(options);
-    server.binary = binary();
+    server.binary = binary_of_level(level);
     server.resume();
     server
 }
@@ -106,31 +116,67 @@ fn a_released_client_cannot_drop_what_it_has_not_seen() {
 
 #[tokio::test]
 #[ignore = "needs the released binary, and PostgreSQL"]
-async fn released_servers_share_a_database_until_level_2_is_used_and_then_stop() {
+async fn a_database_of_format_1_is_migrated_only_once_its_servers_have_stopped() {
     let database = Database::new();
-    let options = format!("--store {} --max-staleness 2s", database.url());
-    let old = old_server(&format!("{options} --policy '{SHIP}'"));
-    let new = Server::start(&options);
-    new.run("subject add Humans:Leia --in Jedi --request-id leia").ok();
-    old.run("check Humans:Leia Rooms:Cockpit --at-least 2").ok();
-    old.run("subject add Humans:Biggs --in Crew").ok();
-    new.run("check Humans:Biggs Rooms:Guns --at-least 3").ok();
-    assert_eq!(database.sql("SELECT version FROM gacl_format").trim(), "1");
+    let options = format!("--store {}", database.url());
+    let mut old = old_server(&format!("{options} --policy '{SHIP}'"));
+    old.run("subject add Humans:Leia --in Jedi --request-id leia").ok();
 
-    new.run("subject join Humans:Leia Crew --expires 1h").ok();
-    assert_says(&old.run("subject add late").error(), "format version 2");
-    // It never learns of the membership, and so cannot take it for a lasting one.
-    until(async || {
-        let code = old.run("check Humans:Leia Rooms:Guns").code;
-        assert_ne!(code, 0);
-        (code == 2).then_some(())
-    })
-    .await;
-    let restarted = Server::start(&options);
-    assert_eq!(restarted.run("export").ok(), new.run("export").ok());
-    assert_says(&restarted.run("subject add Humans:Leia --in Jedi --request-id leia").ok(), "made earlier");
-    restarted.run("rollback 1").ok();
-    restarted.run(&format!("verify {}", database.url())).ok();
+    let mut new = Server::unstarted(&options);
+    assert_eq!(new.try_resume(), Err(2));
+    assert_says(&new.log(), "is still connected; stop those servers");
+    assert_eq!(database.sql("SELECT version FROM gacl_format").trim(), "1");
+    old.run("subject add Humans:Biggs --in Crew").ok();
+    let expected = old.run("export").ok();
+
+    old.kill();
+    let sessions = "SELECT count(*) FROM pg_stat_activity WHERE application_name = 'gacl'";
+    until(async || (database.sql(sessions).trim() == "0").then_some(())).await;
+    new.resume();
+    assert_eq!(database.sql("SELECT version FROM gacl_format").trim(), "2");
+    assert_eq!(new.run("export").ok(), expected);
+    assert_says(&new.run("subject add Humans:Leia --in Jedi --request-id leia").ok(), "made earlier");
+    new.run("rollback 1").ok();
+    new.run(&format!("verify {}", database.url())).ok();
+    assert_eq!(old.try_resume(), Err(2));
+    assert_says(&old.log(), "format version 2");
+}
+
+#[test]
+#[ignore = "needs the released binary, and PostgreSQL"]
+fn servers_of_level_2_are_replaced_one_at_a_time_while_both_kinds_take_writes() {
+    let database = Database::new();
+    let options = format!("--store {}", database.url());
+    let mut servers =
+        [server_of_level(2, &format!("{options} --policy '{SHIP}'")), server_of_level(2, &options)];
+    let follower = server_of_level(2, &format!("--follow {}", servers[1].url));
+    let mut revision = 1;
+    let mut write_through_each = |servers: &[Server; 2]| {
+        for writer in servers {
+            revision += 1;
+            let write = format!("subject add user:{revision} --in Crew --request-id add-{revision}");
+            writer.run(&write).ok();
+            writer.run(&format!("subject join user:{revision} Jedi --expires 1h")).ok();
+            revision += 1;
+            for reader in servers.iter().chain([&follower]) {
+                reader.run(&format!("check user:{} Rooms:Cockpit --at-least {revision}", revision - 1)).ok();
+            }
+            for other in servers {
+                assert_says(&other.run(&write).ok(), "made earlier");
+            }
+        }
+    };
+    write_through_each(&servers);
+    for replaced in 0..2 {
+        servers[replaced].kill();
+        servers[replaced].binary = crate::support::process::BINARY.to_owned();
+        servers[replaced].options = options.clone();
+        servers[replaced].resume();
+        write_through_each(&servers);
+    }
+    assert_eq!(servers[0].run("export").ok(), follower.run("export").ok());
+    let mut verify = isolated(&binary_of_level(2));
+    finish(verify.args(["verify", &database.url()]), b"").ok();
 }
 
 #[test]

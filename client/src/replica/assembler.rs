@@ -1,12 +1,17 @@
 //! Turns one stream's messages into whole revisions, and refuses any that is out of place.
 
+use std::time::Duration;
+
 use gacl_engine::{Change, Draft, Policy};
+use gacl_proto::clock::Moment;
 use gacl_proto::lazy::LazyResponse;
 use gacl_proto::v1::{self, Position, WatchEvent};
 use prost::Message;
+use prost::bytes::Bytes;
 
-use super::clock::{self, Micros, StreamClock};
 use super::shared::Shared;
+use super::state::SyncError;
+use super::stream_clock::StreamClock;
 use crate::Error;
 use crate::client::receive;
 
@@ -16,7 +21,7 @@ pub(super) struct Assembler<'a> {
     partial: Option<Partial>,
 }
 
-/// An event that is not yet whole. It is built aside, and dropped if the stream breaks.
+/// A snapshot or an update that is not yet whole. It is built aside, and dropped if the stream breaks.
 struct Partial {
     event: WatchEvent,
     position: Position,
@@ -26,9 +31,32 @@ struct Partial {
     changes: Option<Vec<Change>>,
 }
 
+impl Partial {
+    /// Decodes a few changes at a time, so that they are still in the processor's cache when they are applied.
+    fn apply(&mut self, encoded: &[Bytes]) -> Result<(), Error> {
+        let mut changes: Vec<Change> = Vec::new();
+        for some in encoded.chunks(8) {
+            changes.clear();
+            for change in some {
+                changes.push(receive(v1::Change::decode(&change[..]).map_err(Error::bad_reply)?)?);
+            }
+            self.draft.apply_all(&changes).map_err(Error::bad_reply)?;
+            if let Some(all) = &mut self.changes {
+                all.append(&mut changes);
+            }
+        }
+        self.next_part += 1;
+        Ok(())
+    }
+}
+
+fn malformed(fault: impl std::fmt::Display) -> SyncError {
+    SyncError::Assemble(Error::bad_reply(fault))
+}
+
 impl<'a> Assembler<'a> {
     pub(super) fn new(shared: &'a Shared) -> Self {
-        Self { shared, clock: StreamClock::starting_at(clock::now()), partial: None }
+        Self { shared, clock: StreamClock::starting_at(Moment::now()), partial: None }
     }
 
     pub(super) fn position(&self) -> Option<Position> {
@@ -36,19 +64,19 @@ impl<'a> Assembler<'a> {
         current.tag.map(|tag| Position { revision: current.policy.revision(), tag })
     }
 
-    /// Returns whether the server vouched for what the replica now holds.
+    /// Returns whether the server confirmed what the replica now holds.
     pub(super) fn accept(
         &mut self,
-        LazyResponse { head: message, changes: encoded }: LazyResponse,
-    ) -> Result<bool, Error> {
-        Error::require_feature_level(message.feature_level)?;
-        let (event, position) =
-            (message.event(), message.position.ok_or_else(|| Error::bad_reply("it has no position"))?);
-        let sent_at = self.clock.sent_at(message.sent_at_millis, clock::now());
-        let fresh_at = message.staleness_millis.map(|millis| {
-            sent_at.saturating_sub(Micros::try_from(millis).unwrap_or(Micros::MAX).saturating_mul(1000))
-        });
+        LazyResponse { head: message, changes }: LazyResponse,
+    ) -> Result<bool, SyncError> {
+        Error::require_feature_level(message.feature_level).map_err(SyncError::Assemble)?;
+        let event = message.event();
+        let position = message.position.ok_or_else(|| malformed("it has no position"))?;
+        let sent_at = self.clock.sent_at(message.sent_at_millis, Moment::now());
+        let confirmed_at = message.staleness_millis.map(|millis| sent_at - Duration::from_millis(millis));
         let held = self.position();
+        let is_next_revision = held.and_then(|held| held.revision.checked_add(1)) == Some(position.revision);
+
         let mut partial = match (self.partial.take(), event, message.part) {
             (Some(partial), _, part)
                 if (partial.event, partial.position, partial.next_part) == (event, position, part) =>
@@ -56,63 +84,50 @@ impl<'a> Assembler<'a> {
                 partial
             }
             (None, WatchEvent::Heartbeat, 0) if held == Some(position) => {
-                Error::require_digest(self.shared.current.load().policy.digest(), message.digest)
-                    .inspect_err(|_| self.shared.disown())?;
-                self.shared.confirm(fresh_at);
-                return Ok(fresh_at.is_some());
+                let digest = self.shared.current.load().policy.digest();
+                Error::require_digest(digest, message.digest).map_err(SyncError::Verify)?;
+                if let Some(confirmed_at) = confirmed_at {
+                    self.shared.confirm(confirmed_at);
+                }
+                return Ok(confirmed_at.is_some());
             }
             (None, WatchEvent::Snapshot, 0) => {
                 Partial { event, position, next_part: 0, draft: Policy::default().draft(), changes: None }
             }
-            (None, WatchEvent::Update, 0)
-                if held.and_then(|held| held.revision.checked_add(1)) == Some(position.revision) =>
-            {
-                let changes = self.shared.has_subscribers().then(Vec::new);
+            (None, WatchEvent::Update, 0) if is_next_revision => {
+                let draft = self.shared.current.load().policy.draft();
                 Partial {
                     event,
                     position,
                     next_part: 0,
-                    draft: self.shared.current.load().policy.draft(),
-                    changes,
+                    draft,
+                    changes: self.shared.has_subscribers().then(Vec::new),
                 }
             }
             (.., part) => {
-                return Err(Error::bad_reply(format!(
+                return Err(malformed(format!(
                     "part {part} of {event:?} {} is out of order",
                     position.revision
                 )));
             }
         };
-        let mut changes: Vec<Change> = Vec::new();
-        for some in encoded.chunks(8) {
-            changes.clear();
-            for change in some {
-                changes.push(receive(v1::Change::decode(&change[..]).map_err(Error::bad_reply)?)?);
-            }
-            partial.draft.apply_all(&changes).map_err(Error::bad_reply)?;
-            partial.changes.iter_mut().for_each(|all| all.append(&mut changes));
-        }
+        partial.apply(&changes).map_err(SyncError::Assemble)?;
         if !message.is_last {
-            self.partial = Some(Partial { next_part: partial.next_part + 1, ..partial });
+            self.partial = Some(partial);
             return Ok(false);
         }
-        // After an update, the fault may as well lie in the policy that it was applied to.
-        let disown = |_: &Error| {
-            if event == WatchEvent::Update {
-                self.shared.disown()
-            }
-        };
-        Error::require_digest(partial.draft.digest(), message.digest).inspect_err(disown)?;
-        let policy = partial.draft.finish(position.revision).map_err(Error::bad_reply)?;
-        self.shared.publish(policy, position.tag, partial.changes, fresh_at);
-        Ok(fresh_at.is_some())
+
+        // A snapshot stands by itself. After an update, the fault may as well lie in the policy that it was applied to.
+        let phase = if event == WatchEvent::Update { SyncError::Verify } else { SyncError::Assemble };
+        Error::require_digest(partial.draft.digest(), message.digest).map_err(phase)?;
+        let policy = partial.draft.finish(position.revision).map_err(malformed)?;
+        self.shared.publish(policy, position.tag, partial.changes, confirmed_at);
+        Ok(confirmed_at.is_some())
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use std::time::Duration;
-
     use gacl_engine::{Entity, Kind, Record};
     use gacl_proto::IntoProto;
 
@@ -179,7 +194,9 @@ mod tests {
             let shared = synced();
             let mut wrong = message(event, revision, 0, true);
             wrong.head.digest = Some(1);
-            assert!(matches!(Assembler::new(&shared).accept(wrong), Err(Error::Server(_))));
+            let error = Assembler::new(&shared).accept(wrong).unwrap_err();
+            assert!(matches!(error.cause(), Error::Server(_)));
+            shared.report(error);
             assert_eq!(
                 (shared.current.load().policy.revision(), shared.require_usable().is_ok()),
                 (5, stays_usable)
@@ -193,7 +210,7 @@ mod tests {
         let mut newer = message(WatchEvent::Update, 6, 0, true);
         newer.head.feature_level = 3;
         shared.report(Assembler::new(&shared).accept(newer).unwrap_err());
-        shared.report(Error::Unavailable("a later failure does not hide it".into()));
+        shared.report(SyncError::Connect(Error::Unavailable("a later failure does not hide it".into())));
         assert!(shared.require_usable().unwrap_err().to_string().contains("needs feature level 3"));
     }
 

@@ -10,15 +10,15 @@ use std::sync::Arc;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use gacl_engine::{Change, Policy, Record};
-use gacl_proto::{FEATURE_LEVEL, FromProto, backup_parts};
+use gacl_proto::clock::{self, Moment};
+use gacl_proto::{FEATURE_LEVEL, FromProto, backup_file, backup_parts};
 use tokio::task::spawn_blocking;
 
-use super::clock;
 use super::shared::Shared;
-use crate::framed::{self, FramedWriter};
 
 const FIRST_LINE: &str = "gacl cache 1\n";
-/// Of the tag and the date, which is all that the first release wrote. The boot and the time since follow.
+/// A stamp is two numbers and their checksum. The first stamp has the tag and the date. The second, which
+/// clients of feature level 1 did not write, has the boot and the time since.
 const STAMP_BYTES: usize = 20;
 
 fn stamp(of: u64, time: u64) -> Vec<u8> {
@@ -44,9 +44,7 @@ pub(super) async fn load(path: &Path, realm: &str, shared: &Shared) {
         bytes => decode(&bytes.map_err(|error| error.to_string())?, &realm).map(Some),
     });
     match read.await.unwrap_or_else(|error| Err(error.to_string())) {
-        Ok(Some((policy, tag, age))) => {
-            shared.publish(policy, tag, None, Some(clock::now().saturating_sub(clock::micros(age))))
-        }
+        Ok(Some((policy, tag, age))) => shared.publish(policy, tag, None, Some(Moment::now() - age)),
         Ok(None) => {}
         Err(error) => tracing::warn!(?path, error, "the replica's cache file is ignored"),
     }
@@ -57,7 +55,7 @@ fn decode(bytes: &[u8], realm: &str) -> Result<(Policy, u64, Duration), String> 
     let ([boot, since_boot], rest) =
         if rest.starts_with(FIRST_LINE.as_bytes()) { ([0, 0], rest) } else { read_stamp(rest)? };
     let (mut draft, mut revision, mut digest) = (Policy::default().draft(), 0, None);
-    for part in framed::read(rest, FIRST_LINE)? {
+    for part in backup_file::read(rest, FIRST_LINE)? {
         let part = part?;
         if part.tag != tag || part.realm != realm || part.feature_level > FEATURE_LEVEL {
             return Err("it is damaged, of another realm, or of a newer version".to_owned());
@@ -71,8 +69,7 @@ fn decode(bytes: &[u8], realm: &str) -> Result<(Policy, u64, Duration), String> 
     if digest.is_some_and(|digest| digest != draft.digest()) {
         return Err("it does not match its digest".to_owned());
     }
-    let by_boot = (crate::clock::boot() == Some(boot))
-        .then(|| clock::duration(clock::now().saturating_sub(since_boot as i64)));
+    let by_boot = (clock::boot() == Some(boot)).then(|| Moment::from_bits(since_boot).elapsed());
     let by_date = wall_millis().checked_sub(fresh_at).map(Duration::from_millis);
     let age = by_boot.max(by_date).ok_or("it is dated in the future, so its age is unknown")?;
     Ok((draft.finish(revision).map_err(|error| error.to_string())?, tag, age))
@@ -108,16 +105,19 @@ fn save(path: &Path, realm: &str, shared: &Shared, may_restamp: bool) -> io::Res
     if shared.is_distrusted() {
         return if path.is_file() { std::fs::remove_file(path) } else { Ok(()) };
     }
-    let (date, now, staleness) = (wall_millis(), clock::now(), shared.staleness());
-    let (fresh_at, since_boot) =
-        (date.saturating_sub(staleness.as_millis() as u64 + 1), now.saturating_sub(clock::micros(staleness)));
+    // The clocks are read first, so that a delay makes the stamp older and never newer.
+    let date = wall_millis();
+    let now = Moment::now();
+    let staleness = shared.staleness();
+    let fresh_at = date.saturating_sub(staleness.as_millis() as u64 + 1);
+    let since_boot = now - staleness;
     let current = shared.current.load_full();
     let tag = current.tag.unwrap_or_default();
-    let stamp = [stamp(tag, fresh_at), stamp(crate::clock::boot().unwrap_or(0), since_boot as u64)].concat();
+    let stamp = [stamp(tag, fresh_at), stamp(clock::boot().unwrap_or(0), since_boot.to_bits())].concat();
     if may_restamp && restamp(path, &stamp).unwrap_or(false) {
         return Ok(());
     }
-    let mut file = FramedWriter::create(path, &stamp, FIRST_LINE)?;
+    let mut file = backup_file::Writer::create(path, &stamp, FIRST_LINE)?;
     backup_parts(realm, &current.policy, tag, true).try_for_each(|part| file.push(&part))?;
     file.finish()
 }

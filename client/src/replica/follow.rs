@@ -4,12 +4,13 @@ use std::convert::Infallible;
 use std::sync::Arc;
 use std::time::Duration;
 
-use gacl_proto::v1::{Position, WatchRequest};
+use gacl_proto::v1::WatchRequest;
 use tokio::sync::oneshot;
 use tokio::time::{Instant, sleep, timeout};
 
 use super::assembler::Assembler;
-use super::shared::{Shared, ends_trust};
+use super::shared::Shared;
+use super::state::SyncError;
 use crate::connection::connect;
 use crate::{Config, Error};
 
@@ -18,99 +19,109 @@ const LONGEST_BACKOFF: Duration = Duration::from_secs(2);
 /// A server that is this stale has lost its own source, so another one is worth a try.
 const SERVER_STALENESS: Duration = Duration::from_secs(10);
 
-struct Follower {
+struct Task {
     config: Config,
     shared: Arc<Shared>,
-    /// Until `Replica::connect` has returned.
-    started: Option<oneshot::Sender<Result<(), Error>>>,
-    /// Attempts since a server last vouched for the policy.
+    /// Where `Replica::connect` waits, until it has been answered.
+    connecting: Option<oneshot::Sender<Result<(), Error>>>,
+    /// Attempts since a server last confirmed the policy.
     failures: usize,
-    /// Set when an update could not be applied, since resuming would bring the same one again.
-    needs_snapshot: bool,
 }
 
-pub(super) async fn run(config: Config, shared: Arc<Shared>, started: oneshot::Sender<Result<(), Error>>) {
-    let (endpoints, since) = (config.endpoints.clone(), Instant::now());
-    let mut follower =
-        Follower { config, shared, started: Some(started), failures: 0, needs_snapshot: false };
+/// Returns only if the replica fails to start.
+pub(super) async fn run(config: Config, shared: Arc<Shared>, connecting: oneshot::Sender<Result<(), Error>>) {
+    let endpoints = config.endpoints.clone();
+    let since = Instant::now();
+    let mut task = Task { config, shared, connecting: Some(connecting), failures: 0 };
     for endpoint in endpoints.iter().cycle() {
-        let Err(error) = follower.watch(endpoint).await;
-        follower.failures += 1;
-        follower.shared.report(error.clone());
-        if let Some(path) = follower.config.cache_file.as_ref().filter(|_| ends_trust(&error)) {
+        let Err(failure) = task.watch(endpoint).await;
+        let error = failure.cause().clone();
+        task.failures += 1;
+        task.shared.report(failure.clone());
+        if let Some(path) = task.config.cache_file.as_ref().filter(|_| failure.outdates_the_policy()) {
             let _ = std::fs::remove_file(path);
         }
-        let (rounds, is_round_over) =
-            (follower.failures / endpoints.len(), follower.failures.is_multiple_of(endpoints.len()));
-        if follower.started.is_none() {
-            if follower.failures == 1 {
-                tracing::warn!(realm = follower.config.realm, error = ?error.to_string(), "the replica lost its server, and is reconnecting");
+        let has_tried_all = task.failures.is_multiple_of(endpoints.len());
+        if task.connecting.is_none() {
+            if task.failures == 1 {
+                tracing::warn!(realm = task.config.realm, error = ?error.to_string(), "the replica lost its server, and is reconnecting");
             }
-        } else if is_round_over || matches!(error, Error::Config(_)) {
+        } else if has_tried_all || matches!(error, Error::Config(_)) {
             let is_transient = matches!(error, Error::Unavailable(_));
-            if is_transient && follower.shared.require_usable().is_ok() {
+            if is_transient && task.shared.require_usable().is_ok() {
                 tracing::warn!(error = ?error.to_string(), "no server answers, so the replica starts from its cache");
-                follower.start(Ok(()));
-            } else if !is_transient || since.elapsed() >= follower.config.connect_timeout {
-                return follower.start(Err(error));
+                task.finish_connecting(Ok(()));
+            } else if !is_transient || since.elapsed() >= task.config.connect_timeout {
+                return task.finish_connecting(Err(error));
             }
         }
-        if is_round_over {
-            let backoff = LONGEST_BACKOFF.min(FIRST_BACKOFF * (1 << rounds.min(10)));
-            sleep(backoff.mul_f64(0.5 + fastrand::f64() / 2.0)).await;
+        if has_tried_all {
+            sleep(backoff(task.failures / endpoints.len())).await;
         }
     }
 }
 
-impl Follower {
-    fn start(&mut self, result: Result<(), Error>) {
-        if let Some(started) = self.started.take() {
-            let _ = started.send(result);
+/// It doubles with each round of the endpoints. The jitter keeps a server's replicas from coming back at once.
+fn backoff(rounds: usize) -> Duration {
+    LONGEST_BACKOFF.min(FIRST_BACKOFF * (1 << rounds.min(10))).mul_f64(0.5 + fastrand::f64() / 2.0)
+}
+
+impl Task {
+    fn finish_connecting(&mut self, result: Result<(), Error>) {
+        if let Some(connecting) = self.connecting.take() {
+            let _ = connecting.send(result);
         }
     }
 
-    async fn watch(&mut self, endpoint: &str) -> Result<Infallible, Error> {
-        let (shared, silence) = (self.shared.clone(), self.config.silence_timeout);
-        let bound = shared.max_staleness.unwrap_or(Duration::MAX);
+    fn bound(&self) -> Duration {
+        self.shared.max_staleness.unwrap_or(Duration::MAX)
+    }
+
+    /// Follows one endpoint until that fails.
+    async fn watch(&mut self, endpoint: &str) -> Result<Infallible, SyncError> {
+        let shared = self.shared.clone();
+        let silence = self.config.silence_timeout;
+        let patience = self.config.connect_timeout.max(silence);
         let unavailable = |why: &str| Error::Unavailable(format!("{endpoint}: {why}"));
-        let (patience, silent) =
-            (self.config.connect_timeout.max(silence), |_| unavailable("it does not answer"));
+
         // A new connection each time, since the old one may be the one that went silent.
-        let transport = timeout(patience, connect(endpoint, &self.config)).await.map_err(silent)??;
-        // Only now, or the time to connect would count as staleness.
-        let mut assembler = Assembler::new(&shared);
-        // With a wrong tag, rather than no position, a lagging server still knows not to take it back in time.
-        let disown = |held: Position| Position { tag: held.tag ^ u64::from(self.needs_snapshot), ..held };
-        let request = WatchRequest {
-            realm: self.config.realm.clone(),
-            after: assembler.position().map(disown),
-            heartbeat_millis: (silence.min(bound) / 5).as_millis().clamp(1, 1000) as u32,
+        let transport = match timeout(patience, connect(endpoint, &self.config)).await {
+            Ok(connected) => connected.map_err(SyncError::Connect)?,
+            Err(_) => return Err(SyncError::Connect(unavailable("it does not answer"))),
         };
 
-        let reply = timeout(patience, gacl_proto::lazy::watch(transport, request)).await.map_err(silent)?;
-        let mut stream = reply.map_err(|status| Error::from_status(&status, endpoint))?;
+        // Its clock starts only now, or the time to connect would count as staleness.
+        let mut assembler = Assembler::new(&shared);
+        let held = assembler.position();
+        let request = WatchRequest {
+            realm: self.config.realm.clone(),
+            after: if shared.needs_snapshot() { held.map(|held| held.asking_for_snapshot()) } else { held },
+            heartbeat_millis: (silence.min(self.bound()) / 5).as_millis().clamp(1, 1000) as u32,
+        };
+        let mut stream = match timeout(patience, gacl_proto::lazy::watch(transport, request)).await {
+            Ok(reply) => {
+                reply.map_err(|status| SyncError::Subscribe(Error::from_status(&status, endpoint)))?
+            }
+            Err(_) => return Err(SyncError::Subscribe(unavailable("it does not answer"))),
+        };
+
         loop {
-            let message = timeout(silence, stream.message())
-                .await
-                .map_err(|_| unavailable("the connection went silent"))?;
-            let message = message
-                .map_err(|status| Error::from_status(&status, endpoint))?
-                .ok_or_else(|| unavailable("the stream ended"))?;
+            let message = match timeout(silence, stream.message()).await {
+                Ok(Ok(Some(message))) => message,
+                Ok(Ok(None)) => return Err(SyncError::Receive(unavailable("the stream ended"))),
+                Ok(Err(status)) => return Err(SyncError::Receive(Error::from_status(&status, endpoint))),
+                Err(_) => return Err(SyncError::Receive(unavailable("the connection went silent"))),
+            };
             let server_staleness = Duration::from_millis(message.head.staleness_millis.unwrap_or(0));
             let is_large = message.changes.len() > 100;
-            let accepted = assembler.accept(message);
-            self.needs_snapshot |= matches!(accepted, Err(Error::Server(_)));
-            if accepted? {
-                self.needs_snapshot = false;
-                let has_choice = self.config.endpoints.len() > 1;
-                let is_stuck = self.started.is_some() && server_staleness >= bound;
+            if assembler.accept(message)? {
+                let is_too_stale = self.should_leave(server_staleness);
                 if shared.require_usable().is_ok() {
-                    self.start(Ok(()));
+                    self.finish_connecting(Ok(()));
                 }
-                if is_stuck || (has_choice && server_staleness > SERVER_STALENESS.min(bound / 2)) {
-                    return Err(unavailable(&format!(
-                        "it was last known to be current {server_staleness:.1?} ago"
-                    )));
+                if is_too_stale {
+                    let why = format!("it was last known to be current {server_staleness:.1?} ago");
+                    return Err(SyncError::Receive(unavailable(&why)));
                 }
                 if std::mem::take(&mut self.failures) > 0 {
                     tracing::info!(realm = self.config.realm, endpoint, "the replica is in sync");
@@ -121,5 +132,12 @@ impl Follower {
                 tokio::task::yield_now().await;
             }
         }
+    }
+
+    /// A stale server is left if the replica could never start from it, or if there is another to try.
+    fn should_leave(&self, server_staleness: Duration) -> bool {
+        let cannot_start = self.connecting.is_some() && server_staleness >= self.bound();
+        let has_choice = self.config.endpoints.len() > 1;
+        cannot_start || (has_choice && server_staleness > SERVER_STALENESS.min(self.bound() / 2))
     }
 }

@@ -1,11 +1,17 @@
 //! A synced copy of a realm. One task follows the server and swaps in each revision; checks read
 //! whichever is current, and never wait.
+//!
+//! `follow` is that task: it connects, subscribes, and backs off. It hands each message to the `assembler`,
+//! which builds a revision aside and publishes it only when it is whole and matches its digest. `state`
+//! decides whether the policy may be answered from, `shared` holds the policy and that state for the
+//! handles, and `cache` keeps the policy in a file.
 
 mod assembler;
 mod cache;
-mod clock;
 mod follow;
 mod shared;
+mod state;
+mod stream_clock;
 mod updates;
 
 use std::pin::Pin;

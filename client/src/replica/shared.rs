@@ -1,19 +1,16 @@
-//! What a replica's task and its handles share.
+//! What a replica's task and its handles share: the policy, the state, and the subscribers to both.
 
-use std::sync::atomic::{AtomicI64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use arc_swap::ArcSwap;
 use gacl_engine::{Change, Policy};
+use gacl_proto::clock::{AtomicMoment, Moment};
 use tokio::sync::{Notify, broadcast};
 
 use super::Update;
-use super::clock::{self, Micros};
+use super::state::{Event, State, SyncError};
 use crate::Error;
-
-const NEVER: Micros = Micros::MIN;
-const ALWAYS: Micros = Micros::MAX;
 
 #[derive(Default)]
 pub(super) struct Current {
@@ -25,36 +22,25 @@ pub(super) struct Current {
 pub(super) struct Shared {
     pub(super) current: ArcSwap<Current>,
     pub(super) max_staleness: Option<Duration>,
-    /// Set after `current`, and read before it, so that a fresh deadline never vouches for an old policy.
-    usable_until: AtomicI64,
-    health: Mutex<Health>,
+    /// The state's deadline, copied here so that a check takes no lock. It is stored after `current` and
+    /// loaded before it, so that a new deadline never vouches for an old policy.
+    usable_until: AtomicMoment,
+    status: Mutex<Status>,
     progress: Notify,
     updates: broadcast::Sender<Result<Update, Error>>,
 }
 
-struct Health {
-    fresh_at: Micros,
-    /// When the policy was found to be out of date. Only a later confirmation counts.
-    distrusted_at: Micros,
-    /// Why the last connection ended.
-    trouble: Option<Error>,
-    /// Whether the last thing that subscribers were sent is an error.
-    has_warned: bool,
+/// One lock covers both, so that subscribers hear of each step once, and in order.
+struct Status {
+    state: State,
+    last_announced: Announced,
 }
 
-impl Health {
-    fn staleness(&self) -> Duration {
-        clock::duration(clock::now().saturating_sub(self.fresh_at))
-    }
-
-    fn complaint(&self) -> Error {
-        let cause = match &self.trouble {
-            Some(error) if ends_trust(error) => return error.clone(),
-            Some(error) => error.to_string(),
-            None => "its server has confirmed nothing newer".to_owned(),
-        };
-        Error::Stale { staleness: self.staleness(), cause }
-    }
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Announced {
+    Policy,
+    Stale,
+    Outdated,
 }
 
 impl Shared {
@@ -62,47 +48,52 @@ impl Shared {
         Self {
             current: ArcSwap::default(),
             max_staleness,
-            usable_until: AtomicI64::new(NEVER),
-            health: Mutex::new(Health {
-                fresh_at: NEVER,
-                distrusted_at: NEVER,
-                trouble: None,
-                has_warned: false,
-            }),
+            usable_until: AtomicMoment::new(Moment::MIN),
+            status: Mutex::new(Status { state: State::Starting, last_announced: Announced::Policy }),
             progress: Notify::new(),
             updates: broadcast::Sender::new(1024),
         }
     }
 
+    /// A policy that has no server is current for ever.
     pub(super) fn fixed(policy: Policy) -> Self {
         let shared = Self::new(None);
-        shared.publish(policy, 0, None, Some(ALWAYS));
+        shared.publish(policy, 0, None, Some(Moment::MAX));
         shared
     }
 
-    fn health(&self) -> MutexGuard<'_, Health> {
-        self.health.lock().unwrap_or_else(PoisonError::into_inner)
+    fn status(&self) -> MutexGuard<'_, Status> {
+        self.status.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     /// By the clock, since a flag set by the replica's task would stay unset exactly when that task is starved.
     #[inline]
     fn is_usable(&self) -> bool {
-        let until = self.usable_until.load(Ordering::Acquire);
-        until == ALWAYS || clock::now() < until
+        let until = self.usable_until.load();
+        until == Moment::MAX || Moment::now() < until
     }
 
     #[inline]
     pub(super) fn require_usable(&self) -> Result<(), Error> {
-        if self.is_usable() { Ok(()) } else { Err(self.why_unusable()) }
+        if self.is_usable() { Ok(()) } else { Err(self.refusal()) }
     }
 
     #[cold]
-    fn why_unusable(&self) -> Error {
-        self.health().complaint()
+    fn refusal(&self) -> Error {
+        self.status().state.refusal()
+    }
+
+    /// Whether the policy may be wrong, and not merely old.
+    pub(super) fn is_distrusted(&self) -> bool {
+        self.usable_until.load() == Moment::MIN
+    }
+
+    pub(super) fn needs_snapshot(&self) -> bool {
+        self.status().state.needs_snapshot()
     }
 
     pub(super) fn staleness(&self) -> Duration {
-        self.health().staleness()
+        self.status().state.confirmed_at().elapsed()
     }
 
     pub(super) fn has_subscribers(&self) -> bool {
@@ -111,84 +102,79 @@ impl Shared {
 
     /// The current policy as a snapshot, or why there is none, and a receiver of exactly what follows.
     pub(super) fn subscribe(&self) -> (Result<Update, Error>, broadcast::Receiver<Result<Update, Error>>) {
-        let mut health = self.health();
-        self.announce(&mut health, None);
-        let snapshot = Update::new(self.current.load_full(), None, health.fresh_at);
-        (if health.has_warned { Err(health.complaint()) } else { Ok(snapshot) }, self.updates.subscribe())
+        let mut status = self.status();
+        self.announce(&mut status, None);
+        let first = match status.last_announced {
+            Announced::Policy => Ok(self.snapshot(&status)),
+            Announced::Stale | Announced::Outdated => Err(status.state.refusal()),
+        };
+        (first, self.updates.subscribe())
+    }
+
+    fn snapshot(&self, status: &Status) -> Update {
+        Update::new(self.current.load_full(), None, status.state.confirmed_at())
     }
 
     /// Subscribers get updates only while checks work. Otherwise they get an error, and later a snapshot.
-    fn announce(&self, health: &mut Health, update: Option<Update>) {
-        let is_usable = self.is_usable();
-        let news = match (std::mem::replace(&mut health.has_warned, !is_usable), is_usable) {
-            (false, true) => update.map(Ok),
-            (false, false) => Some(Err(health.complaint())),
-            (true, false) => None,
-            (true, true) => Some(Ok(Update::new(self.current.load_full(), None, health.fresh_at))),
+    fn announce(&self, status: &mut Status, update: Option<Update>) {
+        let present = match status.state {
+            State::Outdated { .. } => Announced::Outdated,
+            _ if self.is_usable() => Announced::Policy,
+            _ => Announced::Stale,
         };
-        news.into_iter().for_each(|news| drop(self.updates.send(news)));
+        let news = match (status.last_announced, present) {
+            (Announced::Policy, Announced::Policy) => update.map(Ok),
+            (_, Announced::Policy) => Some(Ok(self.snapshot(status))),
+            (last, _) if last == present => None,
+            _ => Some(Err(status.state.refusal())),
+        };
+        status.last_announced = present;
+        if let Some(news) = news {
+            let _ = self.updates.send(news);
+        }
     }
 
-    /// Without `changes`, subscribers see a snapshot.
+    fn step(&self, status: &mut Status, event: Event) {
+        let state = std::mem::replace(&mut status.state, State::Starting);
+        status.state = state.step(event, Moment::now());
+        self.usable_until.store(status.state.usable_until(self.max_staleness));
+    }
+
+    /// Swaps in a new revision. Without `changes`, subscribers see a snapshot.
     pub(super) fn publish(
         &self,
         policy: Policy,
         tag: u64,
         changes: Option<Vec<Change>>,
-        fresh_at: Option<Micros>,
+        confirmed_at: Option<Moment>,
     ) {
         let current = Arc::new(Current { policy, tag: Some(tag) });
-        let mut health = self.health();
+        let mut status = self.status();
         let old = self.current.swap(current.clone());
-        self.vouch(&mut health, fresh_at);
-        let update = Update::new(current, changes, health.fresh_at);
-        self.announce(&mut health, Some(update));
-        drop(health);
+        if let Some(confirmed_at) = confirmed_at {
+            self.step(&mut status, Event::Confirmed(confirmed_at));
+        }
+        let update = Update::new(current, changes, status.state.confirmed_at());
+        self.announce(&mut status, Some(update));
+        drop(status);
+        self.progress.notify_waiters();
+        // Freeing a large policy takes a while, so it is not done under the lock.
         drop(old);
     }
 
-    pub(super) fn confirm(&self, fresh_at: Option<Micros>) {
-        let mut health = self.health();
-        self.vouch(&mut health, fresh_at);
-        self.announce(&mut health, None);
+    pub(super) fn confirm(&self, confirmed_at: Moment) {
+        self.take_in(Event::Confirmed(confirmed_at));
     }
 
-    fn vouch(&self, health: &mut Health, fresh_at: Option<Micros>) {
-        if let Some(fresh_at) = fresh_at.filter(|fresh_at| *fresh_at > health.distrusted_at) {
-            (health.fresh_at, health.trouble) = (health.fresh_at.max(fresh_at), None);
-            let until = self
-                .max_staleness
-                .map_or(ALWAYS, |bound| health.fresh_at.saturating_add(clock::micros(bound)));
-            self.usable_until.store(until, Ordering::Release);
-        }
+    pub(super) fn report(&self, error: SyncError) {
+        self.take_in(Event::Failed(error));
+    }
+
+    fn take_in(&self, event: Event) {
+        let mut status = self.status();
+        self.step(&mut status, event);
+        self.announce(&mut status, None);
         self.progress.notify_waiters();
-    }
-
-    pub(super) fn report(&self, error: Error) {
-        let mut health = self.health();
-        if ends_trust(&error) {
-            health.distrusted_at = clock::now();
-            self.usable_until.store(NEVER, Ordering::Release);
-            // This is news even to those who know that the replica is stale.
-            health.has_warned &= health.trouble.as_ref().is_some_and(ends_trust);
-        } else if health.trouble.as_ref().is_some_and(ends_trust) {
-            return;
-        }
-        health.trouble = Some(error);
-        self.announce(&mut health, None);
-        self.progress.notify_waiters();
-    }
-
-    /// The policy at hand may be wrong, so nothing is answered until a server vouches for one again.
-    pub(super) fn disown(&self) {
-        let mut health = self.health();
-        health.distrusted_at = clock::now();
-        self.usable_until.store(NEVER, Ordering::Release);
-        self.announce(&mut health, None);
-    }
-
-    pub(super) fn is_distrusted(&self) -> bool {
-        self.usable_until.load(Ordering::Acquire) == NEVER
     }
 
     pub(super) async fn wait_for(&self, revision: u64) -> Result<(), Error> {
@@ -198,7 +184,7 @@ impl Shared {
             if self.current.load().policy.revision() >= revision {
                 return Ok(());
             }
-            if self.health().fresh_at == ALWAYS {
+            if self.status().state.confirmed_at() == Moment::MAX {
                 return Err(Error::RevisionNotReached(format!(
                     "a replica of a fixed policy never reaches revision {revision}"
                 )));
@@ -207,9 +193,4 @@ impl Shared {
             let _ = tokio::time::timeout(Duration::from_millis(250), progress).await;
         }
     }
-}
-
-/// The policy at hand is then known to be out of date, so answering from it would be wrong.
-pub(super) fn ends_trust(error: &Error) -> bool {
-    matches!(error, Error::RealmNotFound(_) | Error::TooOld(_))
 }

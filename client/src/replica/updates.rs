@@ -6,10 +6,10 @@ use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
 use gacl_engine::{Change, Policy};
+use gacl_proto::clock::Moment;
 use tokio_stream::wrappers::BroadcastStream;
 use tokio_stream::{Stream, StreamExt};
 
-use super::clock::{self, Micros};
 use super::shared::{Current, Shared};
 use crate::Error;
 
@@ -18,12 +18,12 @@ use crate::Error;
 pub struct Update {
     current: Arc<Current>,
     changes: Option<Arc<[Change]>>,
-    fresh_at: Micros,
+    confirmed_at: Moment,
 }
 
 impl Update {
-    pub(super) fn new(current: Arc<Current>, changes: Option<Vec<Change>>, fresh_at: Micros) -> Self {
-        Self { current, changes: changes.map(Arc::from), fresh_at }
+    pub(super) fn new(current: Arc<Current>, changes: Option<Vec<Change>>, confirmed_at: Moment) -> Self {
+        Self { current, changes: changes.map(Arc::from), confirmed_at }
     }
 
     /// The policy after this step.
@@ -44,7 +44,7 @@ impl Update {
 
     /// How long ago the replica was last known to be current, as of this step.
     pub fn staleness(&self) -> Duration {
-        clock::duration(clock::now().saturating_sub(self.fresh_at))
+        self.confirmed_at.elapsed()
     }
 }
 

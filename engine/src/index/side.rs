@@ -289,7 +289,7 @@ impl Side {
         )
     }
 
-    /// Whether it holds anything that the first release would misread.
+    /// Whether it holds anything that a reader of feature level 1 would misread.
     pub(crate) fn needs_level_2(&self) -> bool {
         let has_roles = self.kind == Kind::Action && !self.groups.is_empty();
         has_roles

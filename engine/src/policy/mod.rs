@@ -110,7 +110,7 @@ impl Policy {
     }
 
     /// What a reader must understand: 2 with roles, members under anything but a group, managers,
-    /// memberships that expire or a condition that the first release cannot evaluate, and otherwise 1.
+    /// memberships that expire or a condition that level 1 cannot evaluate, and otherwise 1.
     pub fn feature_level(&self) -> u32 {
         1 + u32::from(
             self.rules.level_2_count > 0

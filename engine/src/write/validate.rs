@@ -5,8 +5,7 @@ use foldhash::{HashMap, HashSet};
 use super::Writer;
 use crate::base::error::{Faults, Within};
 use crate::base::text::{quote, suggestion};
-use crate::model::attributes;
-use crate::model::name;
+use crate::model::{attributes, name};
 use crate::policy::{fails_closed, literal_star, literal_stars};
 use crate::{Entity, Error, Kind, Name, Policy, Record, Rule, Section, Settings, Timestamp, limits};
 

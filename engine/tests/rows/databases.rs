@@ -182,7 +182,7 @@ impl Mysql {
     }
 
     /// `MYSQLD` names the program, since MariaDB installs one of the same name.
-    pub fn mysql() -> Self {
+    pub fn mysql_8() -> Self {
         let program = std::env::var("MYSQLD").expect("MYSQLD names no program");
         let folder = tempfile::tempdir().unwrap();
         let mut command = Command::new(&program);

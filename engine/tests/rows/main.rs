@@ -108,9 +108,9 @@ fn mariadb_selects_what_checks_allow() {
 #[test]
 #[ignore = "needs MySQL 8, and MariaDB's client"]
 fn mysql_8_selects_what_checks_allow() {
-    agrees_with_checks(Mysql::mysql(), 120);
-    takes_a_long_list_as_one_parameter(Mysql::mysql());
-    sizes::stays_small(Mysql::mysql());
+    agrees_with_checks(Mysql::mysql_8(), 120);
+    takes_a_long_list_as_one_parameter(Mysql::mysql_8());
+    sizes::stays_small(Mysql::mysql_8());
 }
 
 fn docs() -> Table {

@@ -1,44 +1,36 @@
 //! How the rest of the server reaches the committer's thread.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, mpsc};
+use std::sync::Arc;
 use std::time::Duration;
 
-use gacl_client::clock::Moment;
-use gacl_proto::Reason;
+use gacl_proto::clock::Moment;
 use tokio::sync::oneshot;
-use tonic::{Code, Status};
 
-use super::{Context, Job, Pending, Task, Thread, Work, stopped};
-use crate::realm::State;
+use super::job::{Job, Queue, Task, Work, shutting_down};
+use super::thread::Thread;
+use super::{Context, Pending};
+use crate::base::Error;
+use crate::realm::{Realms, State};
 use crate::store::{Store, StoreError};
 
 #[derive(Clone)]
 pub(crate) struct Committer {
-    jobs: mpsc::Sender<Job>,
-    catch_up_is_queued: Arc<AtomicBool>,
-    is_format_1: Arc<AtomicBool>,
-    context: Arc<Context>,
+    queue: Queue,
+    realms: Arc<Realms>,
     pub(crate) store: Arc<dyn Store>,
 }
 
 impl Committer {
     /// Loads every realm, and starts the thread. This blocks.
     pub(crate) fn start(context: Context) -> Result<Self, StoreError> {
-        let ((jobs, queue), context) = (mpsc::channel(), Arc::new(context));
-        let thread = Thread::new(context.clone(), jobs.clone())?;
-        let (catch_up_is_queued, is_format_1) =
-            (thread.catch_up_is_queued.clone(), thread.is_format_1.clone());
-        let spawned =
-            std::thread::Builder::new().name("gacl-committer".into()).spawn(move || thread.run(&queue));
+        let (queue, jobs) = Queue::new();
+        let handle =
+            Self { queue: queue.clone(), realms: context.realms.clone(), store: context.store.clone() };
+        let thread = Thread::new(Arc::new(context), queue, jobs)?;
+        let spawned = std::thread::Builder::new().name("gacl-committer".into()).spawn(move || thread.run());
         spawned.map_err(|error| StoreError::Unavailable(error.to_string()))?;
-        Ok(Self { jobs, catch_up_is_queued, is_format_1, store: context.store.clone(), context })
-    }
-
-    /// The store, if it takes packs.
-    pub(crate) fn pack_store(&self) -> Option<Arc<dyn Store>> {
-        (!self.is_format_1.load(Ordering::Acquire)).then(|| self.store.clone())
+        Ok(handle)
     }
 
     /// Runs `work` on the committer's thread, and returns once what it staged is durable and published.
@@ -47,71 +39,64 @@ impl Committer {
     pub(crate) async fn submit<T: Send + 'static>(
         &self,
         realm: Option<&str>,
-        work: impl FnOnce(&mut Pending<'_>) -> Result<T, Status> + Send + 'static,
-    ) -> Result<T, Status> {
+        work: impl FnOnce(&mut Pending<'_>) -> Result<T, Error> + Send + 'static,
+    ) -> Result<T, Error> {
         let (reply, replied) = oneshot::channel();
         let work: Work = Box::new(move |pending| {
-            let pending = pending.and_then(|pending| {
-                if reply.is_closed() { Err(Status::cancelled("the caller is gone")) } else { Ok(pending) }
-            });
-            // Work stages its result last, so a bug in validation fails one write and not the server.
-            let outcome = pending.and_then(|pending| {
-                catch_unwind(AssertUnwindSafe(|| work(pending)))
-                    .unwrap_or_else(|_| Err(Status::internal("the write failed")))
-            });
-            // Even a refusal may rest on an earlier job of the batch, so it holds only if that commits.
-            Box::new(move |committed| drop(reply.send(committed.and(outcome))))
+            let staged = match pending {
+                Err(refusal) => Err(refusal),
+                Ok(_) if reply.is_closed() => Err(Error::cancelled("the caller is gone")),
+                // Work stages its result last, so a bug in validation fails one write and not the server.
+                Ok(pending) => catch_unwind(AssertUnwindSafe(|| work(pending)))
+                    .unwrap_or_else(|_| Err(Error::internal("the write failed"))),
+            };
+            // Even a refusal may rest on an earlier task of the batch, so it holds only if the batch commits.
+            Box::new(move |committed| drop(reply.send(committed.and(staged))))
         });
-        self.jobs
-            .send(Job::Run(Task { realm: realm.map(str::to_owned), arrived: Moment::now(), work }))
-            .map_err(|_| stopped())?;
-        let outcome =
-            replied.await.map_err(|_| Status::unknown("the server stopped before it confirmed the write"))?;
-        outcome.map_err(|status| match status.code() {
-            Code::Unavailable => Reason::NothingWritten.status(Code::Unavailable, status.message()),
-            _ => status,
-        })
+        self.queue.send(Job::Run(Task { realm: realm.map(str::to_owned), arrived: Moment::now(), work }))?;
+        match replied.await {
+            Ok(answer) => answer.map_err(Error::of_write),
+            Err(_) => Err(Error::outcome_unknown("the server stopped before it confirmed the write")),
+        }
     }
 
-    /// For a write that has waited for its realm since then.
-    pub(crate) fn require_no_stall_since(&self, arrived: Moment) -> Result<(), Status> {
-        self.context
-            .require_no_stall_since(arrived)
-            .map_err(|error| Reason::NothingWritten.status(Code::Unavailable, error.refusal().message()))
+    /// For a write that has waited for its realm's write lock since then.
+    pub(crate) fn require_no_stall_since(&self, arrived: Moment) -> Result<(), Error> {
+        self.queue.require_no_stall_since(arrived)
     }
 
     /// Every realm as of one instant that is not before the call. It works on a folder that takes no more writes.
-    pub(crate) async fn all_realms(&self) -> Result<Vec<(String, Arc<State>)>, Status> {
-        let context = self.context.clone();
+    pub(crate) async fn all_realms(&self) -> Result<Vec<(String, Arc<State>)>, Error> {
+        let realms = self.realms.clone();
         let read = move || {
-            context.realms.all().iter().map(|(name, realm)| (name.clone(), realm.state.load_full())).collect()
+            realms.all().iter().map(|(name, realm)| (name.clone(), realm.state.load_full())).collect()
         };
         if self.store.is_shared() {
             return self.submit(None, move |_| Ok(read())).await;
         }
         let (reply, replied) = oneshot::channel();
-        self.jobs.send(Job::Between(Box::new(move || drop(reply.send(read()))))).map_err(|_| stopped())?;
-        replied.await.map_err(|_| stopped())
+        self.queue.send(Job::Between(Box::new(move || drop(reply.send(read())))))?;
+        replied.await.map_err(|_| shutting_down())
     }
 
     /// Asks for a look at a shared store now, without waiting for the next poll.
-    pub(crate) fn catch_up_soon(&self) {
-        if self.store.is_shared() && !self.catch_up_is_queued.swap(true, Ordering::AcqRel) {
-            let _ = self.jobs.send(Job::CatchUp);
+    pub(crate) fn sync_soon(&self) {
+        if self.store.is_shared() {
+            self.queue.ask_for_sync();
         }
     }
 
-    pub(crate) async fn catch_up_on(self, changed: Arc<tokio::sync::Notify>) {
+    pub(crate) async fn sync_on(self, changed: Arc<tokio::sync::Notify>) {
         loop {
             changed.notified().await;
-            self.catch_up_soon();
+            self.sync_soon();
         }
     }
 
     /// Finishes the jobs that are waiting, if that is quick, and closes the store.
     pub(crate) async fn stop(&self, patience: Duration) {
         let (stopped, has_stopped) = oneshot::channel();
-        let _ = self.jobs.send(Job::Stop(Some(stopped)));
+        let _ = self.queue.send(Job::Stop(Some(stopped)));
         let _ = tokio::time::timeout(patience, has_stopped).await;
         self.store.close();
     }
@@ -119,6 +104,6 @@ impl Committer {
     /// Closes the store without waiting.
     pub(crate) fn abandon(&self) {
         self.store.close();
-        let _ = self.jobs.send(Job::Stop(None));
+        let _ = self.queue.send(Job::Stop(None));
     }
 }

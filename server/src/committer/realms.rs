@@ -1,26 +1,30 @@
-//! Jobs that change which realms there are. Each runs alone in its batch.
+//! Tasks that change which realms there are. Each runs alone in its batch.
 
 use std::sync::Arc;
 
 use gacl_engine::{Policy, Timestamp};
-use gacl_proto::{DEFAULT_REALM, to_status};
-use tonic::Status;
+use gacl_proto::DEFAULT_REALM;
 
 use super::Pending;
-use super::pending::random;
+use crate::base::Error;
+use crate::base::random::random_number;
 use crate::realm::{Journal, Realm, State};
 use crate::store::{Checkpoint, Head};
 
-/// A realm of a backup, with its checkpoint if the store took one ahead of the commit.
+/// A realm of a backup, with its checkpoint written ahead of the commit.
 pub(crate) struct Restored {
     pub(crate) name: String,
     pub(crate) state: State,
-    pub(crate) checkpoint: Option<Checkpoint>,
+    pub(crate) checkpoint: Checkpoint,
+}
+
+fn random() -> Result<u64, Error> {
+    random_number().map_err(Error::internal)
 }
 
 impl Pending<'_> {
     /// Returns false if `if_missing` found it there.
-    pub(crate) fn create_realm(&mut self, name: &str, if_missing: bool) -> Result<bool, Status> {
+    pub(crate) fn create_realm(&mut self, name: &str, if_missing: bool) -> Result<bool, Error> {
         if if_missing && self.realm(name).is_ok() {
             return Ok(false);
         }
@@ -31,7 +35,7 @@ impl Pending<'_> {
         Ok(true)
     }
 
-    pub(crate) fn rename_realm(&mut self, name: &str, new_name: &str) -> Result<(), Status> {
+    pub(crate) fn rename_realm(&mut self, name: &str, new_name: &str) -> Result<(), Error> {
         let (realm, state) = self.removable(name)?;
         self.require_free(new_name)?;
         let renamed =
@@ -52,10 +56,10 @@ impl Pending<'_> {
         Ok(())
     }
 
-    pub(crate) fn delete_realm(&mut self, name: &str, cascade: bool) -> Result<(), Status> {
+    pub(crate) fn delete_realm(&mut self, name: &str, cascade: bool) -> Result<(), Error> {
         let (realm, state) = self.removable(name)?;
         if !cascade && !state.policy.is_empty() {
-            return Err(Status::failed_precondition(format!(
+            return Err(Error::failed_precondition(format!(
                 "the realm {name:?} is not empty; delete with cascade to remove all that it holds"
             )));
         }
@@ -65,21 +69,26 @@ impl Pending<'_> {
     }
 
     /// A realm keeps its revision and tag if it can, so that a replica of the same state resumes.
-    pub(crate) fn restore_realms(&mut self, realms: Vec<Restored>, replace: bool) -> Result<(), Status> {
+    pub(crate) fn restore_realms(&mut self, realms: Vec<Restored>, replace: bool) -> Result<(), Error> {
         let mut planned = Vec::new();
         for Restored { name, state, checkpoint } in realms {
             let old = self.realm(&name).ok();
             match &old {
                 Some((_, old)) if old.position() == state.position() => continue,
                 Some((realm, _)) if !replace && !realm.is_untouched() => {
-                    return Err(Status::already_exists(format!(
+                    return Err(Error::already_exists(format!(
                         "the realm {name:?} has been written to; restore with replace to overwrite it"
                     )));
                 }
                 _ => {}
             }
             let state = self.past_earlier_revisions(&name, state)?;
-            planned.push((self.new_head(&state, checkpoint)?, state, name, old.map(|(realm, _)| realm.id)));
+            planned.push((
+                self.new_head(&state, Some(checkpoint))?,
+                state,
+                name,
+                old.map(|(realm, _)| realm.id),
+            ));
         }
         for (head, state, name, old_id) in planned {
             self.erased.extend(old_id);
@@ -95,29 +104,32 @@ impl Pending<'_> {
     }
 
     /// An id and a head for a realm with this state and no history.
-    fn new_head(&self, state: &State, checkpoint: Option<Checkpoint>) -> Result<(u64, Head), Status> {
-        let write = |store| Checkpoint::write(store, &state.policy, state.tag, 0);
-        let checkpoint =
-            self.pack_store().map(|store| checkpoint.map_or_else(|| write(store), Ok)).transpose()?;
-        let (revision, tag) = (state.policy.revision(), state.tag);
-        let checkpoint = checkpoint.map(|it| Checkpoint { revision, tag, ..it }).unwrap_or_default();
+    fn new_head(&self, state: &State, checkpoint: Option<Checkpoint>) -> Result<(u64, Head), Error> {
+        let checkpoint = match checkpoint {
+            Some(written) => written,
+            None => Checkpoint::write(self.store(), &state.policy, state.tag, 0)?,
+        };
+        // The state may have been renumbered since its checkpoint was written.
+        let revision = state.policy.revision();
+        let checkpoint = Checkpoint { revision, tag: state.tag, ..checkpoint };
         Ok((random()?, Head { checkpoint, oldest: revision + 1, ..Head::default() }))
     }
 
-    /// Renumbers a state if the name has had its revision already.
-    fn past_earlier_revisions(&self, name: &str, state: State) -> Result<State, Status> {
+    /// Renumbers a state if the name has had its revision already. Revisions under one name must only grow,
+    /// or a lagging server would take the old realm for one that satisfies `at_least`.
+    fn past_earlier_revisions(&self, name: &str, state: State) -> Result<State, Error> {
         let last = self.last_revision(name, self.realm(name).map_or(0, |(_, state)| state.policy.revision()));
         if last == 0 || state.policy.revision() > last {
             return Ok(state);
         }
-        Ok(State { policy: state.policy.draft().finish(last + 1).map_err(to_status)?, tag: random()? })
+        Ok(State { policy: state.policy.draft().finish(last + 1)?, tag: random()? })
     }
 
     fn last_revision(&self, name: &str, current: u64) -> u64 {
         self.catalog.tombstone_of(name).map_or(current, |tombstone| tombstone.revision.max(current))
     }
 
-    fn withdraw(&mut self, name: &str, state: &State) -> Result<(), Status> {
+    fn withdraw(&mut self, name: &str, state: &State) -> Result<(), Error> {
         let (id, last) = (random()?, self.last_revision(name, state.policy.revision()));
         self.erased.extend(self.catalog.tombstone_of(name).map(|earlier| earlier.id));
         self.drop_expired_tombstones();
@@ -134,14 +146,14 @@ impl Pending<'_> {
         self.stage_realm(Realm::new(id, name.to_owned(), Arc::new(state), journal, freshness), head);
     }
 
-    fn require_free(&self, name: &str) -> Result<(), Status> {
+    fn require_free(&self, name: &str) -> Result<(), Error> {
         self.realm(name)
-            .map_or(Ok(()), |_| Err(Status::already_exists(format!("the realm {name:?} already exists"))))
+            .map_or(Ok(()), |_| Err(Error::already_exists(format!("the realm {name:?} already exists"))))
     }
 
-    fn removable(&self, name: &str) -> Result<(Arc<Realm>, Arc<State>), Status> {
+    fn removable(&self, name: &str) -> Result<(Arc<Realm>, Arc<State>), Error> {
         if name == DEFAULT_REALM {
-            return Err(Status::failed_precondition("the realm \"default\" always exists"));
+            return Err(Error::failed_precondition("the realm \"default\" always exists"));
         }
         self.realm(name)
     }

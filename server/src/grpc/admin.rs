@@ -2,17 +2,17 @@
 
 use gacl_engine::{Document, Mutation, Record, WriteOptions, limits};
 use gacl_proto::v1::admin_service_server::AdminService;
-use gacl_proto::{FEATURE_LEVEL, FromProto, IntoProto, to_status, v1};
+use gacl_proto::{FEATURE_LEVEL, FromProto, IntoProto, v1};
 use prost::Message;
 use tonic::{Request, Response, Status, Streaming};
 
 use super::streams::Upload;
 use super::{Reply, Service, open, receive, receive_field};
-use crate::auth::Caller;
-use crate::intake::{Edit, Write};
+use crate::admission::Caller;
+use crate::write::{Edit, Write};
 
 /// A write that its caller may make, while its content is read.
-struct Intake {
+struct Incoming {
     realm: String,
     options: WriteOptions,
     /// What the caller says that the write needs.
@@ -20,7 +20,7 @@ struct Intake {
     digest: ring::digest::Context,
 }
 
-impl Intake {
+impl Incoming {
     fn note(&mut self, content: &impl Message) {
         if !self.options.request_id.is_empty() {
             self.digest.update(&content.encode_length_delimited_to_vec());
@@ -42,10 +42,9 @@ impl Intake {
         }
         for item in more {
             self.note(&item);
-            list.push(
-                T::from_proto(item)
-                    .map_err(|error| to_status(error.within(format_args!("{field}[{}]", list.len()))))?,
-            );
+            list.push(T::from_proto(item).map_err(|error| {
+                gacl_proto::to_status(error.within(format_args!("{field}[{}]", list.len())))
+            })?);
         }
         Ok(())
     }
@@ -57,7 +56,7 @@ impl Service {
         caller: &Caller,
         realm: String,
         options: Option<v1::WriteOptions>,
-    ) -> Result<Intake, Status> {
+    ) -> Result<Incoming, Status> {
         let options = options.unwrap_or_default();
         if options.feature_level > FEATURE_LEVEL {
             return Err(Status::failed_precondition(format!(
@@ -69,7 +68,7 @@ impl Service {
         let mut options: WriteOptions = receive_field("options", options)?;
         options.is_from_level_1 = feature_level.max(known_level) == 1;
         self.0.permit_write(caller, &realm, &options)?;
-        Ok(Intake {
+        Ok(Incoming {
             realm,
             options,
             feature_level,
@@ -80,7 +79,7 @@ impl Service {
     async fn commit(
         &self,
         caller: &Caller,
-        Intake { realm, options, feature_level, digest }: Intake,
+        Incoming { realm, options, feature_level, digest }: Incoming,
         edit: Edit,
     ) -> Result<Option<v1::WriteResult>, Status> {
         let needed = match &edit {
@@ -103,13 +102,13 @@ impl Service {
 macro_rules! one {
     ($service:ident, $request:ident => $response:ident, $mutation:expr) => {{
         let (caller, mut request) = open($request)?;
-        let mut intake =
+        let mut incoming =
             $service.admit(&caller, std::mem::take(&mut request.realm), request.options.take())?;
         let $request = request;
         let mutation: Mutation = $mutation;
-        intake.note(&IntoProto::<v1::Mutation>::into_proto(mutation.clone()));
+        incoming.note(&IntoProto::<v1::Mutation>::into_proto(mutation.clone()));
         Ok(Response::new(v1::$response {
-            result: $service.commit(&caller, intake, Edit::One(mutation)).await?,
+            result: $service.commit(&caller, incoming, Edit::One(mutation)).await?,
         }))
     }};
 }
@@ -118,10 +117,11 @@ macro_rules! one {
 impl AdminService for Service {
     async fn write(&self, request: Request<v1::WriteRequest>) -> Reply<v1::WriteResponse> {
         let (caller, request) = open(request)?;
-        let (mut intake, mut mutations) = (self.admit(&caller, request.realm, request.options)?, Vec::new());
-        intake.extend("mutations", &mut mutations, request.mutations)?;
+        let (mut incoming, mut mutations) =
+            (self.admit(&caller, request.realm, request.options)?, Vec::new());
+        incoming.extend("mutations", &mut mutations, request.mutations)?;
         Ok(Response::new(v1::WriteResponse {
-            result: self.commit(&caller, intake, Edit::Many(mutations)).await?,
+            result: self.commit(&caller, incoming, Edit::Many(mutations)).await?,
         }))
     }
 
@@ -132,12 +132,12 @@ impl AdminService for Service {
         let (caller, parts) = open(request)?;
         let mut upload = Upload::new(&caller, parts)?;
         let mut part = upload.next().await?;
-        let (mut intake, mut mutations) = (self.admit(&caller, part.realm, part.options)?, Vec::new());
+        let (mut incoming, mut mutations) = (self.admit(&caller, part.realm, part.options)?, Vec::new());
         loop {
-            intake.extend("mutations", &mut mutations, part.mutations)?;
+            incoming.extend("mutations", &mut mutations, part.mutations)?;
             if part.is_last {
                 return Ok(Response::new(v1::StreamWriteResponse {
-                    result: self.commit(&caller, intake, Edit::Many(mutations)).await?,
+                    result: self.commit(&caller, incoming, Edit::Many(mutations)).await?,
                 }));
             }
             part = upload.next().await?;
@@ -148,17 +148,17 @@ impl AdminService for Service {
         let (caller, parts) = open(request)?;
         let mut upload = Upload::new(&caller, parts)?;
         let mut part = upload.next().await?;
-        let mut intake = self.admit(&caller, part.realm, part.options)?;
+        let mut incoming = self.admit(&caller, part.realm, part.options)?;
         let v1::ApplyRequest { settings, declare_actions, prune, allow_wipe, .. } = part;
         let head = v1::ApplyRequest { settings, declare_actions, prune, allow_wipe, ..Default::default() };
-        intake.note(&head);
+        incoming.note(&head);
         let mut document: Document = receive(head.clone())?;
         document.settings = receive_field("settings", head.settings.unwrap_or_default())?;
         loop {
-            intake.extend("records", &mut document.records, part.records)?;
+            incoming.extend("records", &mut document.records, part.records)?;
             if part.is_last {
                 return Ok(Response::new(v1::ApplyResponse {
-                    result: self.commit(&caller, intake, Edit::Apply(document)).await?,
+                    result: self.commit(&caller, incoming, Edit::Apply(document)).await?,
                 }));
             }
             part = upload.next().await?;
@@ -167,12 +167,12 @@ impl AdminService for Service {
 
     async fn rollback(&self, request: Request<v1::RollbackRequest>) -> Reply<v1::RollbackResponse> {
         let (caller, request) = open(request)?;
-        let mut intake = self.admit(&caller, request.realm, request.options)?;
+        let mut incoming = self.admit(&caller, request.realm, request.options)?;
         let revision =
             request.revision.ok_or_else(|| Status::invalid_argument("revision: this must be set"))?;
-        intake.note(&revision);
+        incoming.note(&revision);
         Ok(Response::new(v1::RollbackResponse {
-            result: self.commit(&caller, intake, Edit::Rollback(revision)).await?,
+            result: self.commit(&caller, incoming, Edit::Rollback(revision)).await?,
         }))
     }
 

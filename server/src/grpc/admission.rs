@@ -13,9 +13,9 @@ use tonic::{Code, Status};
 use tower::Service;
 
 use crate::Scope;
+use crate::admission::request::{self as admission, Kind};
 use crate::app::App;
-use crate::gate::{self, Kind};
-use crate::listener::Peer;
+use crate::connection::listener::Peer;
 
 #[derive(Clone)]
 pub(super) struct Admitting<S> {
@@ -51,7 +51,7 @@ fn with_documented_code(response: Response<Body>) -> Response<Body> {
             if status.code() == Code::OutOfRange
                 || status.message().starts_with("Error decompressing: size limit") =>
         {
-            gate::oversized().into_http()
+            Status::from(admission::oversized()).into_http()
         }
         _ => response,
     }
@@ -74,11 +74,13 @@ where
     }
 
     fn call(&mut self, mut request: Request<Body>) -> Self::Future {
-        let settle = |request: &Request<Body>| {
-            request.extensions().get::<Peer>().into_iter().for_each(|peer| peer.seat.settle(None))
+        let note_anonymous = |request: &Request<Body>| {
+            if let Some(peer) = request.extensions().get::<Peer>() {
+                peer.slot.note_request(None);
+            }
         };
         let Some(least) = self.least else {
-            settle(&request);
+            note_anonymous(&request);
             return Box::pin(self.inner.call(request));
         };
         let caller = self
@@ -87,9 +89,9 @@ where
             .authenticate(request.headers().get(header::AUTHORIZATION).map(HeaderValue::as_bytes));
         let caller = match caller.and_then(|caller| caller.require_scope(least).map(|()| caller)) {
             Ok(caller) => caller,
-            Err(status) => {
-                settle(&request);
-                return Box::pin(std::future::ready(Ok(status.into_http())));
+            Err(error) => {
+                note_anonymous(&request);
+                return Box::pin(std::future::ready(Ok(Status::from(error).into_http())));
             }
         };
         request.extensions_mut().insert(caller.clone());
@@ -102,7 +104,9 @@ where
             }
         };
         Box::pin(async move {
-            Ok(gate::pass(&caller, kind, request, serve).await.unwrap_or_else(Status::into_http))
+            Ok(admission::admit(&caller, kind, request, serve)
+                .await
+                .unwrap_or_else(|error| Status::from(error).into_http()))
         })
     }
 }

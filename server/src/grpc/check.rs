@@ -1,14 +1,16 @@
 //! `CheckService`.
 
-use gacl_engine::{Check, Dialect, Error, ErrorKind, Facts, Lookup, Name, Table, limits};
+use gacl_engine::{Check, Dialect, ErrorKind, Facts, Lookup, Name, Table, limits};
 use gacl_proto::v1::check_service_server::CheckService;
-use gacl_proto::{FEATURE_LEVEL, FromProto, IntoProto, to_status, v1};
+use gacl_proto::{FEATURE_LEVEL, FromProto, IntoProto, v1};
 use tonic::{Request, Response, Status};
 
 use super::{Reply, Service, open, receive, receive_field};
 use crate::Scope;
-use crate::app::{App, View};
-use crate::auth::Caller;
+use crate::admission::Caller;
+use crate::app::App;
+use crate::base::Error;
+use crate::read::View;
 
 /// Without conditions, a batch of this many takes well under a millisecond.
 const MOST_CHECKS_INLINE: usize = 1000;
@@ -37,19 +39,18 @@ impl CheckService for Service {
                 limits::BATCH_CHECKS,
                 request.checks.len()
             );
-            return Err(to_status(Error::new(ErrorKind::InvalidArgument, message).within("checks")));
+            let error = gacl_engine::Error::new(ErrorKind::InvalidArgument, message);
+            return Err(gacl_proto::to_status(error.within("checks")));
         }
         let passed = |facts: &v1::Facts| facts.subject_groups.len() + facts.resource_groups.len();
         let work: usize =
             request.checks.iter().map(|check| 1 + check.facts.as_ref().map_or(0, passed) / 8).sum();
         if work <= MOST_CHECKS_INLINE && !view.has_conditions() {
-            return decide_batch(&self.0, &caller, &view, request.checks).map(Response::new);
+            return Ok(Response::new(decide_batch(&self.0, &caller, &view, request.checks)?));
         }
         let app = self.0.clone();
-        view.clone()
-            .slowly(move || decide_batch(&app, &caller, &view, request.checks))
-            .await
-            .map(Response::new)
+        let reply = view.clone().slowly(move || decide_batch(&app, &caller, &view, request.checks)).await?;
+        Ok(Response::new(reply))
     }
 
     async fn lookup(&self, request: Request<v1::LookupRequest>) -> Reply<v1::LookupResponse> {
@@ -106,10 +107,10 @@ fn decide_batch(
     caller: &Caller,
     view: &View,
     mut checks: Vec<v1::Check>,
-) -> Result<v1::BatchCheckResponse, Status> {
+) -> Result<v1::BatchCheckResponse, Error> {
     let facts = checks.iter_mut().enumerate().map(|(index, check)| {
         Option::<Facts>::from_proto(check.facts.take())
-            .map_err(|error| to_status(error.within(format_args!("checks[{index}].facts"))))
+            .map_err(|error| error.within(format_args!("checks[{index}].facts")))
     });
     let facts = facts.collect::<Result<Vec<_>, _>>()?;
     let checks = checks.iter().zip(&facts).map(|(check, facts)| {

@@ -5,17 +5,16 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::Duration;
 
-use gacl_client::clock::Moment;
 use gacl_engine::Change;
+use gacl_proto::clock::Moment;
 use gacl_proto::v1::{self, Position, WatchEvent, WatchResponse};
 use gacl_proto::{IntoProto, in_parts_of};
 use tonic::Status;
 
 use super::streams::Outlet;
 use crate::app::App;
-use crate::realm::{Next, Realm, Recent};
+use crate::realm::{Connected, Next, Realm, Recent, Watcher};
 use crate::store::decode_changes;
-use crate::watchers::{Connected, Watcher};
 
 /// Decoded, a part is ten times as large, and should still fit the processor's cache.
 const PART_BYTES: usize = 16 * 1024;

@@ -1,4 +1,8 @@
-//! The gRPC services. Each handler converts, delegates and converts back.
+//! The gRPC front end. Each handler converts its message, calls `read` or `write`, and converts back.
+//!
+//! `admission` wraps every service, so a handler gets a caller who is known and within its quota. `streams`
+//! bounds streams in both directions, and `feed` is one watcher's stream. The server's errors become statuses
+//! here, in `status`, and nowhere else.
 
 mod admin;
 mod admission;
@@ -6,18 +10,19 @@ mod check;
 mod feed;
 mod read;
 mod realm;
+mod status;
 mod streams;
 mod watch;
 
 use std::sync::Arc;
 use std::time::Duration;
 
+use gacl_proto::FromProto;
 use gacl_proto::v1::admin_service_server::{self, AdminServiceServer};
 use gacl_proto::v1::check_service_server::{self, CheckServiceServer};
 use gacl_proto::v1::read_service_server::{self, ReadServiceServer};
 use gacl_proto::v1::realm_service_server::{self, RealmServiceServer};
 use gacl_proto::v1::watch_service_server::{self, WatchServiceServer};
-use gacl_proto::{FromProto, to_status};
 use tonic::codec::CompressionEncoding::Gzip;
 use tonic::{Request, Response, Status};
 use tonic_health::ServingStatus;
@@ -26,9 +31,9 @@ use tonic_health::server::HealthReporter;
 use self::admission::Admitting;
 use self::streams::{Outflow, spawn_stream};
 use crate::Scope;
+use crate::admission::Caller;
 use crate::app::App;
-use crate::auth::Caller;
-use crate::listener::Listener;
+use crate::connection::listener::Listener;
 
 /// From a request's first byte to its reply's first, uploads included.
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(600);
@@ -49,11 +54,11 @@ fn open<T>(request: Request<T>) -> Result<(Arc<Caller>, T), Status> {
 }
 
 fn receive<P, T: FromProto<P>>(proto: P) -> Result<T, Status> {
-    T::from_proto(proto).map_err(to_status)
+    T::from_proto(proto).map_err(gacl_proto::to_status)
 }
 
 fn receive_field<P, T: FromProto<P>>(field: &str, proto: P) -> Result<T, Status> {
-    T::from_proto(proto).map_err(|error| to_status(error.within(field)))
+    T::from_proto(proto).map_err(|error| gacl_proto::to_status(error.within(field)))
 }
 
 /// Returns the future that serves until the server stops.
@@ -111,7 +116,7 @@ async fn keep_reporting(app: &App, reporter: &HealthReporter, mut was_ready: boo
             report(reporter, was_ready).await;
             tracing::info!(
                 ready = was_ready,
-                reason = ready.err().as_ref().map(Status::message),
+                reason = ready.err().as_ref().map(crate::base::Error::message),
                 "readiness changed"
             );
         }

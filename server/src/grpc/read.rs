@@ -2,11 +2,13 @@
 
 use gacl_engine::{Check, Effort, EntityQuery, Facts, Key, RuleQuery, SectionQuery};
 use gacl_proto::v1::read_service_server::ReadService;
-use gacl_proto::{FEATURE_LEVEL, IntoProto, in_parts_of, to_status, v1};
+use gacl_proto::{FEATURE_LEVEL, IntoProto, in_parts_of, v1};
 use tonic::{Request, Response, Status};
 
 use super::{Outflow, Reply, Service, open, receive, receive_field, spawn_stream};
-use crate::{Scope, history};
+use crate::Scope;
+use crate::base::Error;
+use crate::read::history;
 
 /// The caller, the request, and the realm that it may read.
 macro_rules! reading {
@@ -76,15 +78,15 @@ impl ReadService for Service {
         let (_, request, view) = reading!(self, request);
         let is_member = view
             .is_member(receive_field("kind", request.kind)?, &request.member, &request.group)
-            .map_err(to_status)?;
+            .map_err(Error::from)?;
         Ok(Response::new(v1::IsMemberResponse { is_member, revision: view.revision() }))
     }
 
     async fn export(&self, request: Request<v1::ExportRequest>) -> Reply<Self::ExportStream> {
         let (caller, request, view) = reading!(self, request);
         // An earlier revision is a copy that only this stream holds.
-        let permit = request.revision.map(|_| caller.allowance.large_streams.charge(1)).transpose()?;
-        let buffers = caller.allowance.bytes.charge(32 * EXPORT_PART_BYTES)?;
+        let permit = request.revision.map(|_| caller.quota.large_streams.charge(1)).transpose()?;
+        let buffers = caller.quota.bytes.charge(32 * EXPORT_PART_BYTES)?;
         let policy = self.0.policy_at(&view, request.revision).await?;
         let parts = spawn_stream(&self.0, &caller, |outlet| async move {
             let _held = (permit, buffers);

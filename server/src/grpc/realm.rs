@@ -7,8 +7,9 @@ use tonic::{Request, Response, Status, Streaming};
 use super::streams::Upload;
 use super::{Outflow, Reply, Service, open, spawn_stream};
 use crate::Scope;
-use crate::backup::{gather, rebuild};
+use crate::base::Error;
 use crate::committer::Restored;
+use crate::realm::backup::{gather, rebuild};
 use crate::store::Checkpoint;
 
 #[tonic::async_trait]
@@ -67,7 +68,7 @@ impl RealmService for Service {
         let (caller, _) = open(request)?;
         caller.require(Scope::Admin, "*")?;
         let realms = self.0.committer()?.all_realms().await?;
-        let permit = caller.allowance.large_streams.charge(1)?;
+        let permit = caller.quota.large_streams.charge(1)?;
         let parts = spawn_stream(&self.0, &caller, |outlet| async move {
             let _permit = permit;
             for (index, (realm, state)) in realms.iter().enumerate() {
@@ -94,18 +95,14 @@ impl RealmService for Service {
             )?;
         }
         let names = realms.iter().map(|realm| realm.realm.clone()).collect();
-        let store = committer.pack_store();
+        let store = committer.store.clone();
         let prepare = move |part: v1::BackupPart| {
             let (name, state) = (part.realm.clone(), rebuild(part)?);
-            let checkpoint = store
-                .as_deref()
-                .map(|store| Checkpoint::write(store, &state.policy, state.tag, 0))
-                .transpose()?;
+            let checkpoint = Checkpoint::write(&*store, &state.policy, state.tag, 0)?;
             Ok(Restored { name, state, checkpoint })
         };
-        let states = caller
-            .slowly(move || realms.into_iter().map(prepare).collect::<Result<Vec<_>, Status>>())
-            .await?;
+        let states =
+            caller.slowly(move || realms.into_iter().map(prepare).collect::<Result<Vec<_>, Error>>()).await?;
         committer.submit(None, move |pending| pending.restore_realms(states, replace == Some(true))).await?;
         tracing::info!(caller = caller.name(), realms = ?names, "restored a backup");
         Ok(Response::new(v1::RestoreResponse { realms: names }))

@@ -9,8 +9,8 @@ use tokio::sync::mpsc;
 use tokio_util::task::AbortOnDropHandle;
 use tonic::{Status, Streaming};
 
+use crate::admission::{Caller, Charge, UPLOAD_BYTES};
 use crate::app::App;
-use crate::auth::{Caller, Charge, UPLOAD_BYTES};
 
 /// How long the other end may neither read nor send.
 const STALL: Duration = Duration::from_secs(60);
@@ -44,7 +44,7 @@ pub(crate) fn spawn_stream<T, F>(
 where
     F: Future<Output = Result<(), Status>> + Send + 'static,
 {
-    let permit = caller.allowance.streams.charge(1)?;
+    let permit = caller.quota.streams.charge(1)?;
     let (outlet, messages) = mpsc::channel(4);
     let task = supervise(app, caller, Box::pin(produce(Outlet(outlet))));
     Ok(Outflow { messages, task: Some(task), _permit: permit })
@@ -61,7 +61,7 @@ fn supervise(
     AbortOnDropHandle::new(tokio::spawn(async move {
         tokio::select! {
             () = stopping.cancelled() => Err(Status::unavailable("the server is shutting down")),
-            () = revoked.cancelled() => Err(Caller::revocation()),
+            () = revoked.cancelled() => Err(Caller::revocation().into()),
             outcome = work => outcome.unwrap_or_else(|_| Err(Status::internal("the stream failed"))),
         }
     }))
@@ -95,8 +95,8 @@ impl<T: prost::Message> Upload<T> {
         Ok(Self {
             messages,
             caller: caller.clone(),
-            bytes: caller.allowance.uploaded_bytes.open(),
-            _permit: caller.allowance.large_streams.charge(1)?,
+            bytes: caller.quota.uploaded_bytes.open(),
+            _permit: caller.quota.large_streams.charge(1)?,
         })
     }
 
@@ -118,6 +118,7 @@ impl<T: prost::Message> Upload<T> {
                 "a streamed write may have at most {UPLOAD_BYTES} bytes"
             )));
         }
-        self.bytes.add(len).map(|()| message)
+        self.bytes.add(len)?;
+        Ok(message)
     }
 }

@@ -2,16 +2,17 @@
 
 use std::time::Duration;
 
-use gacl_client::clock::Moment;
 use gacl_engine::Timestamp;
-use gacl_proto::v1::{self, watch_service_server::WatchService};
+use gacl_proto::clock::Moment;
+use gacl_proto::v1::watch_service_server::WatchService;
+use gacl_proto::v1::{self};
 use tonic::{Request, Response};
 
 use super::feed::Feed;
 use super::{Outflow, Reply, Service, open, spawn_stream};
 use crate::Scope;
-use crate::listener::Peer;
-use crate::watchers::Watcher;
+use crate::connection::listener::Peer;
+use crate::realm::Watcher;
 
 #[tonic::async_trait]
 impl WatchService for Service {

@@ -7,9 +7,9 @@ use prometheus::core::Collector;
 use prometheus::{Gauge, GaugeVec, Opts, TextEncoder};
 
 use crate::Scope;
+use crate::admission::Caller;
 use crate::app::App;
-use crate::auth::Caller;
-use crate::watchers::Watcher;
+use crate::realm::Watcher;
 
 const MOST_REALMS: usize = 100;
 

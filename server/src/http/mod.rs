@@ -1,4 +1,7 @@
-//! The HTTP listener: health, metrics, AuthZEN and the console.
+//! The HTTP front end: health, metrics, AuthZEN and the console.
+//!
+//! `guard` stands before every route, and sets the headers that keep a browser safe. The handlers call the same
+//! `read` and `write` as gRPC's do, with the same tokens and quotas. An error becomes a [`Refusal`].
 
 mod authzen;
 mod console;
@@ -15,15 +18,15 @@ use axum::response::{IntoResponse, Response};
 use axum::routing::get;
 use axum::{Router, ServiceExt};
 use http::{HeaderMap, HeaderValue, StatusCode, header};
-use tonic::{Code, Status};
 use tower::Layer;
 
 pub(crate) use self::prefix::Prefix;
+use crate::admission::Caller;
+use crate::admission::request::{self as admission, AnyBody};
 use crate::app::App;
-use crate::auth::Caller;
-use crate::gate::{self, AnyBody};
-use crate::intake::fingerprint;
-use crate::listener::{Listener, Peer};
+use crate::base::{Error, ErrorKind};
+use crate::connection::listener::{Listener, Peer};
+use crate::write::fingerprint;
 
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(120);
 
@@ -87,7 +90,7 @@ async fn guard(
             })
         }
     };
-    peer.seat.settle(None);
+    peer.slot.note_request(None);
     for (name, value) in SAFETY_HEADERS {
         response.headers_mut().entry(name).or_insert(HeaderValue::from_static(value));
     }
@@ -95,18 +98,18 @@ async fn guard(
 }
 
 /// Without a caller, the handler refuses before it reads the body.
-async fn gated(
-    caller: Result<Arc<Caller>, Status>,
-    kind: gate::Kind,
+async fn admitted(
+    caller: Result<Arc<Caller>, Error>,
+    kind: admission::Kind,
     request: Request,
     next: Next,
 ) -> Response {
     let Ok(caller) = caller else { return next.run(request).await };
     let serve =
         |request: http::Request<AnyBody>| async { next.run(request.map(Body::new)).await.map(AnyBody::new) };
-    gate::pass(&caller, kind, request, serve)
+    admission::admit(&caller, kind, request, serve)
         .await
-        .map_or_else(|status| Refusal(status).into_response(), IntoResponse::into_response)
+        .map_or_else(|error| Refusal(error).into_response(), IntoResponse::into_response)
 }
 
 fn host(headers: &HeaderMap) -> &str {
@@ -121,35 +124,35 @@ fn is_loopback(host: &str) -> bool {
     })
 }
 
-fn bearer(app: &App, headers: &HeaderMap) -> Result<Arc<Caller>, Status> {
+fn bearer(app: &App, headers: &HeaderMap) -> Result<Arc<Caller>, Error> {
     app.tokens.authenticate(headers.get(header::AUTHORIZATION).map(HeaderValue::as_bytes))
 }
 
-fn status_code(status: &Status) -> StatusCode {
-    match status.code() {
-        Code::InvalidArgument | Code::FailedPrecondition => StatusCode::BAD_REQUEST,
-        Code::Unauthenticated => StatusCode::UNAUTHORIZED,
-        Code::PermissionDenied => StatusCode::FORBIDDEN,
-        Code::NotFound => StatusCode::NOT_FOUND,
-        Code::AlreadyExists | Code::Aborted => StatusCode::CONFLICT,
-        Code::ResourceExhausted => StatusCode::TOO_MANY_REQUESTS,
-        Code::Unavailable => StatusCode::SERVICE_UNAVAILABLE,
+fn status_code(error: &Error) -> StatusCode {
+    match error.kind() {
+        ErrorKind::InvalidArgument | ErrorKind::FailedPrecondition => StatusCode::BAD_REQUEST,
+        ErrorKind::Unauthenticated => StatusCode::UNAUTHORIZED,
+        ErrorKind::PermissionDenied => StatusCode::FORBIDDEN,
+        ErrorKind::NotFound => StatusCode::NOT_FOUND,
+        ErrorKind::AlreadyExists | ErrorKind::Aborted => StatusCode::CONFLICT,
+        ErrorKind::ResourceExhausted => StatusCode::TOO_MANY_REQUESTS,
+        ErrorKind::Unavailable => StatusCode::SERVICE_UNAVAILABLE,
         _ => StatusCode::INTERNAL_SERVER_ERROR,
     }
 }
 
-/// A status as a plain-text response.
-struct Refusal(Status);
+/// An error as a plain-text response.
+struct Refusal(Error);
 
-impl From<Status> for Refusal {
-    fn from(status: Status) -> Self {
-        Self(status)
+impl From<Error> for Refusal {
+    fn from(error: Error) -> Self {
+        Self(error)
     }
 }
 
 impl IntoResponse for Refusal {
     fn into_response(self) -> Response {
-        let challenge = (self.0.code() == Code::Unauthenticated)
+        let challenge = (self.0.kind() == ErrorKind::Unauthenticated)
             .then_some([(header::WWW_AUTHENTICATE, "Bearer realm=\"gacl\"")]);
         (status_code(&self.0), challenge, format!("{}\n", self.0.message())).into_response()
     }
@@ -161,6 +164,6 @@ async fn readiness(State(app): State<Arc<App>>) -> Result<&'static str, Refusal>
 
 async fn prometheus(State(app): State<Arc<App>>, headers: HeaderMap) -> Result<Response, Refusal> {
     let caller = bearer(&app, &headers)?;
-    let text = metrics::render(&app, &caller).map_err(|error| Status::internal(error.to_string()))?;
+    let text = metrics::render(&app, &caller).map_err(|error| Error::internal(error.to_string()))?;
     Ok(([(header::CONTENT_TYPE, prometheus::TEXT_FORMAT)], text).into_response())
 }

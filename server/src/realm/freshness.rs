@@ -3,9 +3,9 @@
 use std::sync::Mutex;
 use std::time::Duration;
 
-use gacl_client::clock::Moment;
+use gacl_proto::clock::Moment;
 
-use crate::lock;
+use crate::base::lock;
 
 pub(crate) enum Freshness {
     /// This server is the only writer.

@@ -1,7 +1,14 @@
 //! The realms as published: all that checks, reads and watchers see, and all of it durable.
+//!
+//! [`Realms`] maps each name to a [`Realm`], whose [`State`] is a policy and its tag. A reader loads that state
+//! without a lock. Only the committer or a follower publishes, and only what is durable or confirmed.
+//! [`Freshness`] says when a realm was last known to be current, and the [`Journal`] has what a watcher needs
+//! in order to catch up. `backup` makes states of a backup's parts.
 
+pub(crate) mod backup;
 mod freshness;
 mod journal;
+mod watchers;
 
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, MutexGuard};
@@ -11,11 +18,11 @@ use gacl_engine::{Kind, Policy};
 use gacl_proto::DEFAULT_REALM;
 use gacl_proto::v1::Position;
 use tokio::sync::{RwLock, watch};
-use tonic::Status;
 
 pub(crate) use self::freshness::Freshness;
 pub(crate) use self::journal::{Journal, Recent, Retention};
-use crate::lock;
+pub(crate) use self::watchers::{Connected, Watcher, Watchers};
+use crate::base::{Error, lock};
 use crate::store::Entry;
 
 pub(crate) struct State {
@@ -38,8 +45,9 @@ pub(crate) struct Realm {
     /// Changes only while `journal` is locked.
     pub(crate) state: ArcSwap<State>,
     journal: Mutex<Journal>,
-    /// Shared by small writes, and held alone by one that is prepared away from the committer.
-    pub(crate) turn: Arc<RwLock<()>>,
+    /// This server's lock on the realm. Small writes share it, since the committer orders them. A large
+    /// one holds it alone while it is evaluated, so that the realm does not move under it.
+    pub(crate) write_lock: Arc<RwLock<()>>,
     /// The revisions that listings are paging through, the last used first.
     pub(crate) listed: Mutex<Vec<(Policy, std::time::Instant)>>,
     /// Whether it is closed. Receivers are woken by each publication too.
@@ -79,7 +87,7 @@ impl Realm {
             freshness,
             state: ArcSwap::new(state),
             journal: Mutex::new(journal),
-            turn: Arc::default(),
+            write_lock: Arc::default(),
             listed: Mutex::default(),
             closed: watch::Sender::new(false),
         })
@@ -175,11 +183,11 @@ pub(crate) fn validate_name(what: &str, name: &str) -> Result<(), String> {
     }
 }
 
-pub(crate) fn realm_name(given: &str) -> Result<&str, Status> {
+pub(crate) fn realm_name(given: &str) -> Result<&str, Error> {
     if given.is_empty() {
         return Ok(DEFAULT_REALM);
     }
     validate_name("a realm's name", given)
         .map(|()| given)
-        .map_err(|error| Status::invalid_argument(format!("realm: {error}")))
+        .map_err(|error| Error::invalid_argument(format!("realm: {error}")))
 }

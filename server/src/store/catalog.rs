@@ -1,12 +1,12 @@
-//! Where each realm stands, under a seal that no head can leave or change without breaking.
+//! Where each realm stands. The catalog has a checksum of all heads, so that a lost or altered one is noticed.
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use gacl_engine::Timestamp;
 use gacl_proto::v1::Position;
 use prost::Message;
 
-use super::StoreError;
 use super::pack::Pack;
+use super::{Batch, StoreError};
 
 /// A realm's id is random and outlives a rename; a realm that is made again has a new one.
 #[derive(Clone, PartialEq, Eq, Message)]
@@ -19,12 +19,12 @@ pub(crate) struct Head {
     pub(crate) revision: u64,
     #[prost(fixed64, tag = "4")]
     pub(crate) tag: u64,
-    /// Of the whole policy. Format 1 has neither this nor what follows.
+    /// The digest of the whole policy. A tombstone has none, and format 1 had neither this nor what follows.
     #[prost(fixed64, optional, tag = "5")]
     pub(crate) digest: Option<u64>,
     #[prost(message, required, tag = "6")]
     pub(crate) checkpoint: Checkpoint,
-    /// The weights of all its entries so far.
+    /// What it would cost to replay all its entries so far, which tells when a checkpoint is due.
     #[prost(uint64, tag = "7")]
     pub(crate) weight: u64,
     /// The first revision that the journal holds.
@@ -33,9 +33,9 @@ pub(crate) struct Head {
     /// For each pack of the journal, its revision.
     #[prost(btree_map = "fixed64, uint64", tag = "9")]
     pub(crate) packs: std::collections::BTreeMap<u64, u64>,
-    /// Not 0 while a server prepares a large write. It keeps changing for as long as that server lives.
+    /// The lease of a server that prepares a large write, or 0.
     #[prost(fixed64, tag = "10")]
-    pub(crate) hold: u64,
+    pub(crate) lease: u64,
 }
 
 /// The whole policy at one revision. The journal keeps every entry after it.
@@ -52,7 +52,7 @@ pub(crate) struct Checkpoint {
     pub(crate) pack: Option<Pack>,
     #[prost(uint64, tag = "5")]
     pub(crate) records: u64,
-    /// The head's at that revision.
+    /// The head's weight at that revision.
     #[prost(uint64, tag = "6")]
     pub(crate) head_weight: u64,
 }
@@ -87,7 +87,7 @@ impl Head {
         self.packs.keys().copied().chain(self.checkpoint.pack.iter().map(|pack| pack.id))
     }
 
-    fn seal(&self) -> u64 {
+    fn checksum(&self) -> u64 {
         xxhash_rust::xxh3::xxh3_64(&self.encode_to_vec())
     }
 }
@@ -96,27 +96,23 @@ impl Head {
 pub(crate) struct Catalog {
     heads: HashMap<u64, Head>,
     ids: HashMap<String, u64>,
-    /// The sum of the heads' seals, as stored. `None` in format 1.
-    pub(crate) seal: Option<u64>,
+    /// The sum of the heads' checksums, as stored.
+    checksum: u64,
 }
 
 impl Catalog {
-    pub(crate) fn new(heads: Vec<Head>, seal: Option<u64>) -> Self {
+    pub(crate) fn new(heads: Vec<Head>, checksum: u64) -> Self {
         let ids = heads.iter().map(|head| (head.name.clone(), head.id)).collect();
-        Self { heads: heads.into_iter().map(|head| (head.id, head)).collect(), ids, seal }
+        Self { heads: heads.into_iter().map(|head| (head.id, head)).collect(), ids, checksum }
     }
 
     pub(crate) fn verify(&self) -> Result<(), StoreError> {
-        if self.seal.is_some_and(|seal| seal != seal_of(self.heads.values())) {
+        if self.checksum != checksum_of(self.heads.values()) {
             return Err(StoreError::damaged(
-                "the list of realms does not match its seal, so one is missing or altered",
+                "the list of realms does not match its checksum, so one is missing or altered",
             ));
         }
         Ok(())
-    }
-
-    pub(crate) fn is_format_1(&self) -> bool {
-        self.seal.is_none()
     }
 
     pub(crate) fn all(&self) -> impl Iterator<Item = &Head> {
@@ -147,30 +143,39 @@ impl Catalog {
         self.all().filter(|head| head.is_tombstone()).filter(is_old).map(|head| head.id)
     }
 
-    /// The seal once some heads are erased and others written.
-    pub(crate) fn seal_after<'a>(
+    /// The checksum once some heads are erased and others written.
+    pub(crate) fn checksum_after<'a>(
         &self,
         erased: &[u64],
         written: impl Iterator<Item = &'a Head> + Clone,
     ) -> u64 {
         let gone =
             erased.iter().copied().chain(written.clone().map(|head| head.id)).filter_map(|id| self.by_id(id));
-        let kept = self.seal.unwrap_or_else(|| seal_of(self.all())).wrapping_sub(seal_of(gone));
-        kept.wrapping_add(seal_of(written))
+        let kept = self.checksum.wrapping_sub(checksum_of(gone));
+        kept.wrapping_add(checksum_of(written))
     }
 
-    pub(crate) fn remove(&mut self, id: u64) -> Option<Head> {
-        self.heads.remove(&id).inspect(|old| _ = self.ids.remove(&old.name))
-    }
-
-    pub(crate) fn insert(&mut self, head: Head) {
-        self.ids.insert(head.name.clone(), head.id);
-        self.heads.insert(head.id, head);
+    /// Takes in a batch that is committed, and returns the packs that nothing refers to any more.
+    pub(crate) fn apply(&mut self, Batch { erased, written, checksum, .. }: Batch) -> Vec<u64> {
+        let kept: HashSet<u64> = written.iter().flat_map(|write| write.head.pack_ids()).collect();
+        let mut unused = Vec::new();
+        for id in erased.into_iter().chain(written.iter().map(|write| write.head.id)) {
+            if let Some(old) = self.heads.remove(&id) {
+                self.ids.remove(&old.name);
+                unused.extend(old.pack_ids().filter(|pack| !kept.contains(pack)));
+            }
+        }
+        for write in written {
+            self.ids.insert(write.head.name.clone(), write.head.id);
+            self.heads.insert(write.head.id, write.head);
+        }
+        self.checksum = checksum;
+        unused
     }
 }
 
-pub(super) fn seal_of<'a>(heads: impl Iterator<Item = &'a Head>) -> u64 {
-    heads.map(Head::seal).fold(0, u64::wrapping_add)
+pub(super) fn checksum_of<'a>(heads: impl Iterator<Item = &'a Head>) -> u64 {
+    heads.map(Head::checksum).fold(0, u64::wrapping_add)
 }
 
 #[cfg(test)]
@@ -180,7 +185,7 @@ mod tests {
     #[test]
     fn a_tombstone_expires_after_a_week_and_a_realm_never() {
         let realm = Head { id: 2, name: "old".into(), tag: 1, ..Head::default() };
-        let catalog = Catalog::new(vec![Head::tombstone(1, "gone", 5), realm], None);
+        let catalog = Catalog::new(vec![Head::tombstone(1, "gone", 5), realm], 0);
         let after = |hours: i64| Timestamp::from_second(Timestamp::now().as_second() + hours * 3600).unwrap();
         let expired = [167, 169].map(|hours| catalog.expired_tombstones(after(hours)).collect::<Vec<_>>());
         assert_eq!(expired, [vec![], vec![1]]);

@@ -90,14 +90,15 @@ pub(super) fn weight(changes: u64, bytes: u64) -> u64 {
 }
 
 impl Entry {
-    /// Makes it ready for a commit. What is large goes into packs, if there is a store for them.
-    pub(crate) fn packed(mut self, store: Option<&dyn Store>) -> Result<Self, StoreError> {
+    /// Makes it ready for a commit. What is large goes into packs.
+    pub(crate) fn packed(mut self, store: &dyn Store) -> Result<Self, StoreError> {
         self.header.bytes = self.encoded_len() as u64;
         let pack = |bytes: &Bytes| {
-            let store = store.filter(|_| bytes.len() > CHUNK_BYTES / 4);
-            store.map(|store| Pack::write(store, [bytes.clone()].into_iter()).map(Box::new)).transpose()
+            let is_large = bytes.len() > CHUNK_BYTES / 4;
+            is_large.then(|| Pack::write(store, [bytes.clone()].into_iter()).map(Box::new)).transpose()
         };
-        (self.header.changes_pack, self.header.undo_pack) = (pack(&self.changes)?, pack(&self.undo)?);
+        self.header.changes_pack = pack(&self.changes)?;
+        self.header.undo_pack = pack(&self.undo)?;
         self.header.checksum = Some(self.checksum());
         // Nothing reads the undo from memory.
         self.undo = self.stored_parts()[1].clone();

@@ -1,5 +1,18 @@
-//! Where realms are kept: for each a head, a checkpoint, and the journal. A store moves bytes, and
-//! `replay` proves them.
+//! Where realms are kept. Reads are answered from memory, so a store only has to bring a realm back whole.
+//!
+//! For each realm it holds three things:
+//!
+//! - A [`Head`] says at which revision the realm stands, and has the digest of its policy. The [`Catalog`] is all
+//!   heads, under one checksum.
+//! - A [`Checkpoint`] is the whole policy at some earlier revision.
+//! - The journal has an [`Entry`] for each later revision, and for those still in the history. An entry holds its
+//!   changes and their undo.
+//!
+//! Checkpoints and large entries lie in [`Pack`]s, which are written before the commit that refers to them.
+//!
+//! A [`Store`] only moves bytes, and the comments on that trait are its contract. `sled` and `postgres` implement
+//! it, and `suite` tests both. `replay` makes a policy of those bytes, and returns none that differs from its
+//! digest. A store of an older format is migrated when it is opened, so nothing else ever sees one.
 
 mod catalog;
 mod entry;
@@ -13,15 +26,12 @@ mod suite;
 use std::ops::{Range, RangeInclusive};
 use std::time::Duration;
 
-use gacl_proto::v1::Position;
-use prost::bytes::Bytes;
-use tonic::Status;
-
 pub(crate) use self::catalog::{Catalog, Checkpoint, Head};
 pub(crate) use self::entry::{Entry, Header, decode_changes, encode_changes};
 pub(crate) use self::pack::Pack;
 pub(crate) use self::postgres::Postgres;
 pub(crate) use self::sled::Sled;
+use crate::base::Error;
 
 /// Stamped into every store. A change to what is stored raises it, and comes with a migration.
 const FORMAT_VERSION: i32 = 2;
@@ -34,7 +44,7 @@ pub(crate) trait Store: Send + Sync {
     /// Whether other servers write to it too.
     fn is_shared(&self) -> bool;
 
-    /// Every head and the seal, as of one instant that is not before the call, from where the writes go.
+    /// Every head and the checksum, as of one instant that is not before the call, from where the writes go.
     fn catalog(&self) -> Result<Catalog, StoreError>;
 
     /// The headers of the journal's entries in this range, oldest first.
@@ -67,20 +77,6 @@ pub(crate) trait Store: Send + Sync {
 
     /// Releases files and connections. Later calls fail.
     fn close(&self);
-
-    /// Whether a server of the first release is using it. Only a shared store is ever open in format 1.
-    fn has_older_servers(&self) -> Result<bool, StoreError> {
-        Ok(false)
-    }
-
-    /// A realm's records as of one instant, and its position then.
-    fn load_format_1(
-        &self,
-        _: u64,
-        _: &mut dyn FnMut(Bytes) -> Result<(), StoreError>,
-    ) -> Result<Position, StoreError> {
-        Err(StoreError::damaged("its head has no digest"))
-    }
 }
 
 /// Dropping it writes nothing.
@@ -94,12 +90,10 @@ pub(crate) struct Batch {
     /// Heads to erase, with their journals, before any is written.
     pub(crate) erased: Vec<u64>,
     pub(crate) written: Vec<RealmWrite>,
-    /// `None` in format 1.
-    pub(crate) seal: Option<u64>,
+    /// The catalog's, once the batch is written.
+    pub(crate) checksum: u64,
     /// The packs that it is the first to refer to. It fails unless they are there.
     pub(crate) new_packs: Vec<Pack>,
-    /// Whether it takes the store from format 1. It then writes every head.
-    pub(crate) migrates: bool,
 }
 
 #[derive(Default)]
@@ -108,8 +102,6 @@ pub(crate) struct RealmWrite {
     pub(crate) entries: Vec<Entry>,
     /// Earlier entries to delete.
     pub(crate) trimmed: Range<u64>,
-    /// In format 1: the records of a realm that starts with some.
-    pub(crate) records: Bytes,
 }
 
 impl From<Head> for RealmWrite {
@@ -126,9 +118,9 @@ pub(crate) enum StoreError {
     /// The batch may or may not be there.
     #[error("{0}")]
     OutcomeUnknown(String),
-    /// What is stored is of a later version.
+    /// What is stored is of a format that this server cannot use.
     #[error("{0}")]
-    TooNew(String),
+    WrongFormat(String),
     #[error("the stored data is damaged: {0}")]
     Damaged(String),
 }
@@ -138,10 +130,22 @@ impl StoreError {
         Self::Damaged(cause.to_string())
     }
 
+    /// sled panics on some damage, and also when a system call fails, as on a full disk.
+    pub(crate) fn of_panic(panic: tokio::task::JoinError) -> Self {
+        let message = panic.try_into_panic().ok().and_then(|payload| payload.downcast::<String>().ok());
+        match message.as_deref().and_then(|message| message.split_once("Os { ")) {
+            Some((_, os_error)) => Self::Unavailable(format!(
+                "a system call failed: {}",
+                os_error.trim_end_matches([' ', '}', ')'])
+            )),
+            None => Self::damaged("sled cannot read its files"),
+        }
+    }
+
     pub(crate) fn cause(&self) -> &str {
         let (Self::Unavailable(cause)
         | Self::OutcomeUnknown(cause)
-        | Self::TooNew(cause)
+        | Self::WrongFormat(cause)
         | Self::Damaged(cause)) = self;
         cause
     }
@@ -155,7 +159,7 @@ impl StoreError {
     }
 
     /// For a write that was not attempted. Another server, or a later try, may do better.
-    pub(crate) fn refusal(&self) -> Status {
+    pub(crate) fn refusal(&self) -> Error {
         match self {
             Self::Damaged(_) => Self::Unavailable(self.to_string()).into(),
             _ => self.clone().into(),
@@ -166,21 +170,21 @@ impl StoreError {
         match found {
             1..=FORMAT_VERSION => Ok(found),
             ..1 => Err(Self::damaged(format_args!("there is no format version {found}"))),
-            _ => Err(Self::TooNew(format!(
+            _ => Err(Self::WrongFormat(format!(
                 "the data has format version {found}, and this gacl reads version {FORMAT_VERSION}; upgrade gacl"
             ))),
         }
     }
 }
 
-impl From<StoreError> for Status {
+impl From<StoreError> for Error {
     fn from(error: StoreError) -> Self {
         match error {
             StoreError::Unavailable(cause) => Self::unavailable(format!("the store is unavailable: {cause}")),
-            StoreError::OutcomeUnknown(cause) => Self::unknown(format!(
+            StoreError::OutcomeUnknown(cause) => Self::outcome_unknown(format!(
                 "the store did not confirm the write, which may have been made: {cause}"
             )),
-            StoreError::TooNew(_) | StoreError::Damaged(_) => Self::data_loss(error.to_string()),
+            StoreError::WrongFormat(_) | StoreError::Damaged(_) => Self::data_loss(error.to_string()),
         }
     }
 }

@@ -23,7 +23,7 @@ pub(crate) struct Pack {
 
 impl Pack {
     pub(super) fn write(store: &dyn Store, parts: impl Iterator<Item = Bytes>) -> Result<Self, StoreError> {
-        let id = crate::random::random_bytes().map(u64::from_le_bytes).map_err(StoreError::Unavailable)?;
+        let id = crate::base::random::random_number().map_err(StoreError::Unavailable)?;
         let (mut pack, mut checksum) = (Self { id, ..Self::default() }, xxhash_rust::xxh3::Xxh3::new());
         let pieces = parts.flat_map(|mut part| {
             std::iter::from_fn(move || {

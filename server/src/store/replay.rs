@@ -8,52 +8,51 @@ use super::entry::{self, decode_changes, encode_changes};
 use super::pack::{CHUNK_BYTES, Pack};
 use super::{Checkpoint, Entry, Head, Store, StoreError};
 
-/// The head's policy. In format 1 it may be a later one, and comes with its tag.
-pub(crate) fn load(store: &dyn Store, head: &Head) -> Result<(Policy, u64), StoreError> {
+/// The head's policy: its checkpoint, and the journal's entries since.
+pub(crate) fn load(store: &dyn Store, head: &Head) -> Result<Policy, StoreError> {
     let mut draft = Policy::default().draft();
-    let position = match head.digest {
-        Some(_) => replay(store, head, &mut draft, &mut None)?,
-        None => store.load_format_1(head.id, &mut |record| apply(&mut draft, record))?,
-    };
-    Ok((draft.finish(position.revision).map_err(StoreError::damaged)?, position.tag))
+    replay(store, head, &mut draft, &mut None)?;
+    draft.finish(head.revision).map_err(StoreError::damaged)
 }
 
-/// The newest revision that the checkpoint and the journal still prove, if any.
+/// The newest revision that the checkpoint and the journal still prove, if any, with its tag.
 pub(crate) fn salvage(store: &dyn Store, head: &Head) -> Option<(Policy, u64)> {
     let mut proven = None;
     let _ = replay(store, head, &mut Policy::default().draft(), &mut proven);
     let (Position { revision, tag }, digest) = proven?;
-    load(store, &Head { revision, tag, digest: Some(digest), ..head.clone() }).ok()
+    let policy = load(store, &Head { revision, tag, digest: Some(digest), ..head.clone() }).ok()?;
+    Some((policy, tag))
 }
 
+/// `proven` is set to each position that is reached whole, with its digest.
 fn replay(
     store: &dyn Store,
     head: &Head,
     draft: &mut Draft,
     proven: &mut Option<(Position, u64)>,
-) -> Result<Position, StoreError> {
+) -> Result<(), StoreError> {
     let Checkpoint { revision, tag, digest, pack, .. } = &head.checkpoint;
     let mut position = Position { revision: *revision, tag: *tag };
-    pack.iter().try_for_each(|pack| apply(draft, pack.read(store)?))?;
+    if let Some(pack) = pack {
+        apply(draft, pack.read(store)?)?;
+    }
     require_digest(draft.digest(), Some(*digest), position.revision)?;
     *proven = Some((position, *digest));
+    let missing = |after: Position| {
+        StoreError::damaged(format_args!("revision {} is missing from the journal", after.revision + 1))
+    };
     while position.revision < head.revision {
         let entries = store.entries(head.id, position.revision + 1..=head.revision)?;
-        let mut entries = entries.into_iter().peekable();
-        loop {
-            let entry =
-                entries.next().filter(|entry| entry.header.parent() == position).ok_or_else(|| {
-                    StoreError::damaged(format_args!(
-                        "revision {} is missing from the journal",
-                        position.revision + 1
-                    ))
-                })?;
+        if entries.is_empty() {
+            return Err(missing(position));
+        }
+        for entry in entries {
+            if entry.header.parent() != position {
+                return Err(missing(position));
+            }
             position = entry.header.position();
             apply_entry(store, draft, entry)?;
             *proven = Some((position, draft.digest()));
-            if entries.peek().is_none() {
-                break;
-            }
         }
     }
     if position != head.position() {
@@ -62,7 +61,8 @@ fn replay(
             head.revision
         )));
     }
-    require_digest(draft.digest(), head.digest, head.revision).map(|()| position)
+    let expected = head.digest.ok_or_else(|| StoreError::damaged("its head has no digest"))?;
+    require_digest(draft.digest(), Some(expected), head.revision)
 }
 
 /// Returns the entry with its changes in place.

@@ -11,6 +11,8 @@ mod running;
 
 use std::sync::Arc;
 
+use prost::bytes::Bytes;
+
 use super::*;
 
 fn head(id: u64, name: &str, revision: u64) -> Head {
@@ -28,8 +30,8 @@ fn write(head: Head, entries: impl IntoIterator<Item = Entry>) -> RealmWrite {
 }
 
 fn commit(store: &dyn Store, erased: &[u64], written: Vec<RealmWrite>) {
-    let seal = store.catalog().unwrap().seal_after(erased, written.iter().map(|write| &write.head));
-    let batch = Batch { erased: erased.to_vec(), written, seal: Some(seal), ..Batch::default() };
+    let checksum = store.catalog().unwrap().checksum_after(erased, written.iter().map(|write| &write.head));
+    let batch = Batch { erased: erased.to_vec(), written, checksum, ..Batch::default() };
     store.begin(&mut || {}).unwrap().0.commit(&batch, &mut || {}).unwrap();
 }
 
@@ -68,7 +70,7 @@ fn run(open: impl Fn() -> Box<dyn Store>) {
     assert_eq!((old(0), old(3600)), (vec![pack.id], vec![]));
     store.drop_packs(&[pack.id, 5]).unwrap();
     assert!(matches!(pack.read(&*store), Err(StoreError::Damaged(_))));
-    let batch = Batch { new_packs: vec![pack], seal: Some(0), ..Batch::default() };
+    let batch = Batch { new_packs: vec![pack], ..Batch::default() };
     assert!(matches!(
         store.begin(&mut || {}).unwrap().0.commit(&batch, &mut || {}),
         Err(StoreError::Unavailable(_))

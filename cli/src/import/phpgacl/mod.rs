@@ -5,6 +5,7 @@ mod ending;
 mod groups;
 mod lexer;
 mod names;
+mod parser;
 mod statements;
 mod tables;
 mod values;

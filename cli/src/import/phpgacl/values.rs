@@ -3,7 +3,7 @@
 use std::io::BufRead;
 
 use super::lexer::{Lexed, Token, postgres_escape};
-use super::statements::Parser;
+use super::parser::Parser;
 
 /// Nested calls of `replace`, as sqlite3 writes for line breaks.
 const DEEPEST_CALL: usize = 8;

@@ -5,18 +5,18 @@ use std::time::{Duration, Instant};
 use axum::Json;
 use gacl_engine::{Check, Decision, limits};
 use serde_json::{Value, json};
-use tonic::Status;
 
 use super::Call;
 use super::model::{Asked, Object, Options, Parts, Semantic, read};
-use crate::app::{reply_bytes, require_sendable};
+use crate::base::Error;
 use crate::http::Refusal;
+use crate::read::{reply_bytes, require_sendable};
 
 /// Defaults let a small request repeat a large context, so the time is bounded as well as the count.
 const BATCH_TIME: Duration = Duration::from_secs(5);
 
 impl Call {
-    fn evaluate(&self, own: &Parts) -> Result<Decision, Status> {
+    fn evaluate(&self, own: &Parts) -> Result<Decision, Error> {
         let asked = Asked { own, defaults: &self.body.parts };
         let (subject, action, resource, facts) =
             (asked.name("subject")?, asked.action()?, asked.name("resource")?, asked.facts()?);
@@ -27,11 +27,11 @@ impl Call {
         &self,
         evaluations: &[Object<Parts>],
         semantic: Option<Semantic>,
-    ) -> Result<Value, Status> {
+    ) -> Result<Value, Error> {
         let (mut replies, mut bytes, since) = (Vec::new(), 0, Instant::now());
         for own in evaluations {
             if since.elapsed() > BATCH_TIME {
-                return Err(Status::invalid_argument(format!(
+                return Err(Error::invalid_argument(format!(
                     "these evaluations take more than {BATCH_TIME:?}; split them"
                 )));
             }
@@ -75,7 +75,7 @@ pub(super) async fn many(mut call: Call) -> Result<Json<Value>, Refusal> {
         return one(call).await;
     }
     if evaluations.len() > limits::BATCH_CHECKS {
-        return Err(Status::invalid_argument(format!(
+        return Err(Error::invalid_argument(format!(
             "a request may have at most {} evaluations",
             limits::BATCH_CHECKS
         ))

@@ -15,13 +15,14 @@ use axum::{Extension, Json, Router};
 use gacl_engine::Kind;
 use http::HeaderMap;
 use serde_json::{Value, json};
-use tonic::Status;
 
 use self::model::{Body, Object};
-use super::{Refusal, Site, bearer, gated, host};
+use super::{Refusal, Site, admitted, bearer, host};
 use crate::Scope;
-use crate::app::{App, View};
-use crate::auth::Caller;
+use crate::admission::Caller;
+use crate::app::App;
+use crate::base::Error;
+use crate::read::View;
 use crate::realm::realm_name;
 
 pub(super) fn routes(app: &Arc<App>) -> Router<Arc<App>> {
@@ -42,7 +43,7 @@ pub(super) fn routes(app: &Arc<App>) -> Router<Arc<App>> {
 }
 
 async fn admit(State(app): State<Arc<App>>, request: Request, next: Next) -> Response {
-    gated(bearer(&app, request.headers()), Default::default(), request, next).await
+    admitted(bearer(&app, request.headers()), Default::default(), request, next).await
 }
 
 async fn echo_request_id(request: Request, next: Next) -> Response {
@@ -68,12 +69,12 @@ impl FromRequest<Arc<App>> for Call {
         let caller = bearer(app, &parts.headers)?;
         let realm = Option::<Path<String>>::from_request_parts(&mut parts, app)
             .await
-            .map_err(|error| Status::invalid_argument(error.body_text()))?;
+            .map_err(|error| Error::invalid_argument(error.body_text()))?;
         let realm = realm.map(|Path(realm)| realm).unwrap_or_default();
         caller.require(Scope::Check, realm_name(&realm)?)?;
         let Json(Object(body)) = Json::from_request(Request::from_parts(parts, body), app)
             .await
-            .map_err(|error| Status::invalid_argument(error.body_text()))?;
+            .map_err(|error| Error::invalid_argument(error.body_text()))?;
         // Only now, so that a slow upload is not answered from an old revision.
         Ok(Self { view: app.view(&caller, Scope::Check, &realm, 0).await?, app: app.clone(), caller, body })
     }
@@ -85,7 +86,7 @@ async fn metadata(
     headers: HeaderMap,
 ) -> Result<Json<Value>, Refusal> {
     let host: http::uri::Authority =
-        host(&headers).parse().map_err(|_| Status::invalid_argument("the request has no Host"))?;
+        host(&headers).parse().map_err(|_| Error::invalid_argument("the request has no Host"))?;
     let path =
         realm.map(|Path(realm)| realm_name(&realm).map(|realm| format!("/realms/{realm}"))).transpose()?;
     let base = format!(

@@ -4,7 +4,8 @@ use gacl_engine::{Attributes, Facts, Name};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Deserializer};
 use serde_json::Value;
-use tonic::Status;
+
+use crate::base::Error;
 
 #[derive(Deserialize)]
 pub(super) struct Body {
@@ -36,9 +37,9 @@ impl<T> std::ops::Deref for Object<T> {
     }
 }
 
-pub(super) fn read<T: DeserializeOwned + Default>(key: &str, value: Option<Value>) -> Result<T, Status> {
+pub(super) fn read<T: DeserializeOwned + Default>(key: &str, value: Option<Value>) -> Result<T, Error> {
     let read = value.map_or_else(|| Ok(T::default()), serde_json::from_value);
-    read.map_err(|error| Status::invalid_argument(format!("{key}: {error}")))
+    read.map_err(|error| Error::invalid_argument(format!("{key}: {error}")))
 }
 
 #[derive(Default, Deserialize)]
@@ -87,8 +88,8 @@ pub(super) struct Asked<'a> {
     pub(super) defaults: &'a Parts,
 }
 
-fn missing(field: &str) -> Status {
-    Status::invalid_argument(format!("{field} is required"))
+fn missing(field: &str) -> Error {
+    Error::invalid_argument(format!("{field} is required"))
 }
 
 impl<'a> Asked<'a> {
@@ -102,14 +103,14 @@ impl<'a> Asked<'a> {
         self.own.action.as_deref().or(self.defaults.action.as_deref())
     }
 
-    pub(super) fn r#type(&self, side: &str) -> Result<&'a str, Status> {
+    pub(super) fn r#type(&self, side: &str) -> Result<&'a str, Error> {
         let r#type = self.party(side).ok_or_else(|| missing(side))?.r#type.as_deref();
         r#type.filter(|it| !it.is_empty()).ok_or_else(|| missing(&format!("{side}.type")))
     }
 
     /// A colon becomes `%3A`. So that no two types share a section, a `%` that starts `%3A`, `%253A` and so
-    /// on becomes `%25`; any other stays, as in the first release.
-    pub(super) fn section(&self, side: &str) -> Result<String, Status> {
+    /// on becomes `%25`; any other stays, since released servers left it so.
+    pub(super) fn section(&self, side: &str) -> Result<String, Error> {
         let mut parts = self.r#type(side)?.split('%');
         let mut section = parts.next().unwrap_or_default().to_owned();
         for part in parts {
@@ -118,7 +119,7 @@ impl<'a> Asked<'a> {
         Ok(section.replace(':', "%3A"))
     }
 
-    pub(super) fn name(&self, side: &str) -> Result<Name, Status> {
+    pub(super) fn name(&self, side: &str) -> Result<Name, Error> {
         let section = self.section(side)?;
         let id = self
             .party(side)
@@ -127,7 +128,7 @@ impl<'a> Asked<'a> {
         Ok(format!("{section}:{id}").into())
     }
 
-    pub(super) fn action(&self) -> Result<Name, Status> {
+    pub(super) fn action(&self) -> Result<Name, Error> {
         Ok(self
             .action_part()
             .ok_or_else(|| missing("action"))?
@@ -139,7 +140,7 @@ impl<'a> Asked<'a> {
 
     /// An action's properties become `context.action_properties`, since `action` is a string to conditions.
     /// The property `gacl_groups` passes groups.
-    pub(super) fn facts(&self) -> Result<Facts, Status> {
+    pub(super) fn facts(&self) -> Result<Facts, Error> {
         let mut facts = Facts::default();
         facts.context =
             self.own.context.as_ref().or(self.defaults.context.as_ref()).cloned().unwrap_or_default();
@@ -155,7 +156,7 @@ impl<'a> Asked<'a> {
     }
 }
 
-fn passed_groups(side: &str, properties: &mut Attributes) -> Result<Vec<Name>, Status> {
+fn passed_groups(side: &str, properties: &mut Attributes) -> Result<Vec<Name>, Error> {
     let groups: Option<Vec<String>> =
         read(&format!("{side}.properties.gacl_groups"), properties.remove("gacl_groups"))?;
     Ok(groups.into_iter().flatten().map(Name::from).collect())

@@ -3,10 +3,10 @@
 use axum::Json;
 use gacl_engine::{Kind, Lookup, Name};
 use serde_json::{Value, json};
-use tonic::Status;
 
 use super::Call;
 use super::model::{Asked, Object, Page, read};
+use crate::base::Error;
 use crate::http::{Refusal, fingerprint};
 
 pub(super) async fn search(Call { view, body, .. }: Call, kind: Kind) -> Result<Json<Value>, Refusal> {
@@ -31,11 +31,11 @@ pub(super) async fn search(Call { view, body, .. }: Call, kind: Kind) -> Result<
     let Object(Page { token, limit }) = read("page", body.page)?;
     if let Some(token) = token.filter(|token| !token.is_empty()) {
         if limit == Some(0) {
-            return Err(Status::invalid_argument("with page.limit 0, a token would never advance").into());
+            return Err(Error::invalid_argument("with page.limit 0, a token would never advance").into());
         }
         let cursor = token
             .strip_prefix(&search_id)
-            .ok_or_else(|| Status::invalid_argument("page.token is not from this search"))?;
+            .ok_or_else(|| Error::invalid_argument("page.token is not from this search"))?;
         cursor.clone_into(&mut lookup.page_token);
     }
     let lookup =

@@ -4,12 +4,11 @@ use askama::Template;
 use gacl_engine::{
     Check, Decision, Entity, EntityQuery, Kind, Lookup, LookupPage, Name, Page, Policy, Rule, RuleQuery,
 };
-use gacl_proto::to_status;
-use tonic::Status;
 
 use super::frame::Frame;
 use super::{Rendered, render};
-use crate::intake::fingerprint;
+use crate::base::Error;
+use crate::write::fingerprint;
 
 const ACTIONS_SHOWN: u32 = 24;
 const SUBJECTS_SHOWN: u32 = 50;
@@ -20,16 +19,16 @@ pub(super) struct Cell {
     pub(super) url: String,
 }
 
-fn cell(frame: &Frame, subject: &str, action: &str, resource: Option<&str>) -> Result<Cell, Status> {
-    let decision = frame.view.check(Check::new(subject, action).on(resource)).map_err(to_status)?;
+fn cell(frame: &Frame, subject: &str, action: &str, resource: Option<&str>) -> Result<Cell, Error> {
+    let decision = frame.view.check(Check::new(subject, action).on(resource))?;
     Ok(Cell { decision, url: frame.check_url(Some(subject), action, resource) })
 }
 
-fn actions(frame: &Frame) -> Result<Page<Entity>, Status> {
+fn actions(frame: &Frame) -> Result<Page<Entity>, Error> {
     let mut query =
         EntityQuery::new(Kind::Action).page_size(ACTIONS_SHOWN).page_token(frame.query.text("actions"));
     query.by_display_order = true;
-    frame.view.list_entities(&query).map_err(to_status)
+    frame.view.list_entities(&query).map_err(Error::from)
 }
 
 /// What each action comes to, for one subject and one resource or none.
@@ -53,7 +52,7 @@ pub(super) struct Row {
 }
 
 impl Effective {
-    pub(super) fn of(frame: &Frame, entity: &Entity) -> Result<Self, Status> {
+    pub(super) fn of(frame: &Frame, entity: &Entity) -> Result<Self, Error> {
         let (own, chosen) = (Some(entity.name.clone()), frame.query.name("with"));
         let (subject, resource) = if entity.kind == Kind::Subject { (own, chosen) } else { (chosen, own) };
         let page = actions(frame)?;
@@ -71,13 +70,13 @@ impl Effective {
                     .as_ref()
                     .map(|subject| cell(frame, subject, &action, resource.as_deref()))
                     .transpose()?,
-                others: frame.view.lookup(&lookup.page_size(OTHERS_SHOWN)).map_err(to_status)?,
+                others: frame.view.lookup(&lookup.page_size(OTHERS_SHOWN))?,
                 seen: fingerprint(&own_rule),
                 own_rule,
                 action,
             })
         };
-        let rows = page.items.into_iter().map(row).collect::<Result<_, Status>>()?;
+        let rows = page.items.into_iter().map(row).collect::<Result<_, Error>>()?;
         Ok(Self {
             other: if entity.kind == Kind::Subject { "resource" } else { "subject" },
             subject,
@@ -128,11 +127,8 @@ pub(super) async fn matrix(frame: Frame) -> Rendered {
                 .page_size(SUBJECTS_SHOWN)
                 .page_token(frame.query.text("subjects"));
             query.members_of = frame.query.name("group");
-            let (subjects, actions, resource) = (
-                frame.view.list_entities(&query).map_err(to_status)?,
-                actions(frame)?,
-                frame.query.name("resource"),
-            );
+            let (subjects, actions, resource) =
+                (frame.view.list_entities(&query)?, actions(frame)?, frame.query.name("resource"));
             let group = query.members_of.and_then(|group| frame.view.entity(Kind::Subject, &group));
             let row = |subject: Entity| {
                 let cells = actions

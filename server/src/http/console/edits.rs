@@ -4,14 +4,14 @@ use gacl_engine::{
     Cascade, Delete, Effect, Entity, Key, Kind, Mutation, Name, PutEntity, PutMode, PutRule, PutSection,
     Rule, Section, SettingsUpdate, Timestamp,
 };
-use gacl_proto::{FromProto, to_status, v1};
+use gacl_proto::{FromProto, v1};
 use prost::Message;
-use tonic::Status;
 
 use super::access::own_rule;
 use super::fields::Fields;
 use super::frame::Frame;
-use crate::intake::{Edit, changed_meanwhile, fingerprint};
+use crate::base::Error;
+use crate::write::{Edit, changed_meanwhile, fingerprint};
 
 pub(super) struct Planned {
     pub(super) edit: Edit,
@@ -34,11 +34,11 @@ fn guarded(form: &Fields, key: &Key, mutations: Vec<Mutation>, verb: &str) -> Pl
     }
 }
 
-pub(super) fn plan(frame: &Frame, form: &Fields) -> Result<Planned, Status> {
+pub(super) fn plan(frame: &Frame, form: &Fields) -> Result<Planned, Error> {
     let kind = form.kind()?;
     let key = || {
         let name = form.required("name")?;
-        Ok::<_, Status>(match form.text("record") {
+        Ok::<_, Error>(match form.text("record") {
             "section" => Key::Section(kind, name),
             "rule" => Key::Rule(name),
             _ => Key::Entity(kind, name),
@@ -124,16 +124,15 @@ pub(super) fn plan(frame: &Frame, form: &Fields) -> Result<Planned, Status> {
             message: "resolved a conflict".to_owned(),
         },
         "rollback" => {
-            let revision = form
-                .parsed("revision")?
-                .ok_or_else(|| Status::invalid_argument("the revision is missing"))?;
+            let revision =
+                form.parsed("revision")?.ok_or_else(|| Error::invalid_argument("the revision is missing"))?;
             Planned {
                 edit: Edit::Rollback(revision),
                 location: Some(frame.url("history")),
                 message: format!("rollback to revision {revision}"),
             }
         }
-        _ => return Err(Status::invalid_argument("this form is not known; reload the page")),
+        _ => return Err(Error::invalid_argument("this form is not known; reload the page")),
     })
 }
 
@@ -141,7 +140,7 @@ fn membership(form: &Fields, verb: &str) -> String {
     format!("{} {verb} {}", form.text("member"), form.text("group"))
 }
 
-fn edited_entity(frame: &Frame, form: &Fields) -> Result<Entity, Status> {
+fn edited_entity(frame: &Frame, form: &Fields) -> Result<Entity, Error> {
     let mut entity =
         frame.view.entity(form.kind()?, &form.required("name")?).ok_or_else(|| changed_meanwhile(&"this"))?;
     entity.attributes = form.attributes("attributes")?;
@@ -151,7 +150,7 @@ fn edited_entity(frame: &Frame, form: &Fields) -> Result<Entity, Status> {
     Ok(entity.label(form.text("label")).managers(form.names("managers")))
 }
 
-fn section(form: &Fields) -> Result<Section, Status> {
+fn section(form: &Fields) -> Result<Section, Error> {
     let mut section = Section::new(form.kind()?, form.required("name")?).label(form.text("label"));
     (section.order, section.hidden) = (form.parsed("order")?.unwrap_or(0), form.is_on("hidden"));
     let list = |key: &str| {
@@ -161,7 +160,7 @@ fn section(form: &Fields) -> Result<Section, Status> {
     Ok(section)
 }
 
-fn rule(form: &Fields) -> Result<Rule, Status> {
+fn rule(form: &Fields) -> Result<Rule, Error> {
     let mut rule =
         Rule::deny(form.name("name").unwrap_or_default(), form.names("actions"), form.names("subjects"))
             .on(form.names("resources"));
@@ -173,15 +172,15 @@ fn rule(form: &Fields) -> Result<Rule, Status> {
     Ok(rule.note(form.text("note")))
 }
 
-fn expiry(form: &Fields) -> Result<Option<Timestamp>, Status> {
+fn expiry(form: &Fields) -> Result<Option<Timestamp>, Error> {
     let Some(text) = form.optional("expires") else { return Ok(None) };
     gacl_engine::parse_time(&text).map(Some).ok_or_else(|| {
-        Status::invalid_argument("the expiry must be a time with its zone, such as 2030-01-31T17:00:00Z")
+        Error::invalid_argument("the expiry must be a time with its zone, such as 2030-01-31T17:00:00Z")
     })
 }
 
 /// Allows or denies one action to one subject by a rule of its own, or removes that rule.
-fn set_access(frame: &Frame, form: &Fields) -> Result<Planned, Status> {
+fn set_access(frame: &Frame, form: &Fields) -> Result<Planned, Error> {
     let (subject, action, resource) =
         (form.required("subject")?, form.required("action")?, form.name("resource"));
     let own = own_rule(&frame.view, &subject, &action, resource.as_ref());
@@ -218,14 +217,14 @@ pub(super) fn encode_mutations(mutations: &[Mutation]) -> String {
         mutations: gacl_proto::IntoProto::into_proto(mutations.to_vec()),
         ..Default::default()
     };
-    crate::auth::hex(&request.encode_to_vec())
+    crate::admission::hex(&request.encode_to_vec())
 }
 
-fn decode_mutations(hex: &str) -> Result<Vec<Mutation>, Status> {
+fn decode_mutations(hex: &str) -> Result<Vec<Mutation>, Error> {
     let bytes: Option<Vec<u8>> =
         (0..hex.len()).step_by(2).map(|at| u8::from_str_radix(hex.get(at..at + 2)?, 16).ok()).collect();
     let request = bytes
         .and_then(|bytes| v1::WriteRequest::decode(&bytes[..]).ok())
-        .ok_or_else(|| Status::invalid_argument("this remedy is malformed"))?;
-    Vec::from_proto(request.mutations).map_err(to_status)
+        .ok_or_else(|| Error::invalid_argument("this remedy is malformed"))?;
+    Vec::from_proto(request.mutations).map_err(Error::from)
 }

@@ -3,12 +3,11 @@
 use askama::Template;
 use axum::Json;
 use gacl_engine::{Entity, EntityQuery, Key, Kind, Name, Page, Rule, RuleQuery, SectionQuery, Timestamp};
-use gacl_proto::to_status;
-use tonic::Status;
 
 use super::access::Effective;
 use super::frame::Frame;
 use super::{ErrorPage, Rendered, render};
+use crate::base::Error;
 
 const SHOWN: u32 = 25;
 const SUGGESTIONS: u32 = 12;
@@ -34,9 +33,9 @@ pub(super) async fn page(frame: Frame) -> Rendered {
             let (kind, name, policy) = (frame.query.kind()?, frame.query.required("name")?, &frame.view);
             let key = Key::Entity(kind, name.clone());
             let entity =
-                &policy.entity(kind, &name).ok_or_else(|| Status::not_found(format!("there is no {key}")))?;
+                &policy.entity(kind, &name).ok_or_else(|| Error::not_found(format!("there is no {key}")))?;
             let list = |query: EntityQuery| {
-                policy.list_entities(&query.include_hidden(true).page_size(SHOWN)).map_err(to_status)
+                policy.list_entities(&query.include_hidden(true).page_size(SHOWN)).map_err(Error::from)
             };
             let above = list(EntityQuery::new(kind).groups_of(&name).any_depth(true))?
                 .items
@@ -57,8 +56,7 @@ pub(super) async fn page(frame: Frame) -> Rendered {
                     EntityQuery::new(kind).members_of(&name).page_token(frame.query.text("members")),
                 )?,
                 rules: policy
-                    .list_rules(&RuleQuery::listing(kind, &name).inherited(true).page_size(SHOWN))
-                    .map_err(to_status)?,
+                    .list_rules(&RuleQuery::listing(kind, &name).inherited(true).page_size(SHOWN))?,
                 effective: (kind != Kind::Action).then(|| Effective::of(frame, entity)).transpose()?,
             })
         })

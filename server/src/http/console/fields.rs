@@ -3,7 +3,8 @@
 use std::str::FromStr;
 
 use gacl_engine::{Kind, Name};
-use tonic::Status;
+
+use crate::base::Error;
 
 #[derive(Clone, Default)]
 pub(super) struct Fields(Vec<(String, String)>);
@@ -40,26 +41,26 @@ impl Fields {
         self.names(key).into_iter().next()
     }
 
-    pub(super) fn required(&self, key: &str) -> Result<Name, Status> {
+    pub(super) fn required(&self, key: &str) -> Result<Name, Error> {
         self.name(key)
-            .ok_or_else(|| Status::invalid_argument(format!("the {} is missing", key.replace('_', " "))))
+            .ok_or_else(|| Error::invalid_argument(format!("the {} is missing", key.replace('_', " "))))
     }
 
-    pub(super) fn parsed<T: FromStr<Err: std::fmt::Display>>(&self, key: &str) -> Result<Option<T>, Status> {
+    pub(super) fn parsed<T: FromStr<Err: std::fmt::Display>>(&self, key: &str) -> Result<Option<T>, Error> {
         self.name(key)
-            .map(|text| text.parse().map_err(|error| Status::invalid_argument(format!("{key}: {error}"))))
+            .map(|text| text.parse().map_err(|error| Error::invalid_argument(format!("{key}: {error}"))))
             .transpose()
     }
 
-    pub(super) fn kind(&self) -> Result<Kind, Status> {
+    pub(super) fn kind(&self) -> Result<Kind, Error> {
         Ok(self.parsed("kind")?.unwrap_or(Kind::Subject))
     }
 
-    pub(super) fn attributes(&self, key: &str) -> Result<gacl_engine::Attributes, Status> {
+    pub(super) fn attributes(&self, key: &str) -> Result<gacl_engine::Attributes, Error> {
         let parsed = self.optional(key).map(|text| serde_json::from_str(&text)).transpose();
         Ok(parsed
             .map_err(|error| {
-                Status::invalid_argument(format!(
+                Error::invalid_argument(format!(
                     "the {} must be a JSON object: {error}",
                     key.replace('_', " ")
                 ))

@@ -7,15 +7,16 @@ use axum::extract::{FromRequestParts, Path};
 use axum::response::Html;
 use gacl_engine::Key;
 use http::request::Parts;
-use tonic::Status;
 
 use super::fields::{Fields, encode};
 use super::{ErrorPage, Rendered, session};
 use crate::Scope;
-use crate::app::{App, View};
-use crate::auth::Caller;
+use crate::admission::Caller;
+use crate::app::App;
+use crate::base::Error;
 use crate::http::{Prefix, Site};
-use crate::intake::fingerprint;
+use crate::read::View;
+use crate::write::fingerprint;
 
 pub(super) struct Frame {
     pub(super) app: Arc<App>,
@@ -33,7 +34,7 @@ impl FromRequestParts<Arc<App>> for Frame {
         let caller = session::caller(app, parts)?;
         let Path(realm) = Path::<String>::from_request_parts(parts, app)
             .await
-            .map_err(|error| Status::invalid_argument(error.body_text()))?;
+            .map_err(|error| Error::invalid_argument(error.body_text()))?;
         let view = app.view(&caller, Scope::Read, &realm, 0).await?;
         let may_edit = caller.may(Scope::Admin, &realm) && app.committer().is_ok();
         Ok(Self {
@@ -51,7 +52,7 @@ impl Frame {
     /// Builds and renders a page off the threads that serve checks.
     pub(super) async fn show(
         self,
-        page: impl FnOnce(&Self) -> Result<Html<String>, Status> + Send + 'static,
+        page: impl FnOnce(&Self) -> Result<Html<String>, Error> + Send + 'static,
     ) -> Rendered {
         Ok(self.view.clone().slowly(move || page(&self)).await?)
     }

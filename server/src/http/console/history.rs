@@ -5,12 +5,12 @@ use std::sync::atomic::Ordering;
 
 use askama::Template;
 use gacl_engine::{Diff, Effort, Page, Revision};
-use tonic::Status;
 
 use super::frame::Frame;
 use super::{Rendered, render};
-use crate::history;
-use crate::watchers::Watcher;
+use crate::base::Error;
+use crate::read::history;
+use crate::realm::Watcher;
 
 const REPLICAS_SHOWN: usize = 200;
 
@@ -43,7 +43,7 @@ pub(super) async fn revision(frame: Frame) -> Rendered {
         .items
         .pop()
         .filter(|entry| entry.revision == number);
-    let entry = entry.ok_or_else(|| Status::not_found(format!("revision {number} is not in the history")))?;
+    let entry = entry.ok_or_else(|| Error::not_found(format!("revision {number} is not in the history")))?;
     let diff = frame.app.diff(&frame.view, Some(number - 1), Some(number), Effort::QUICK).await?;
     Ok(render(&RevisionPage { frame: &frame, entry, diff: &diff })?)
 }

@@ -2,19 +2,18 @@
 
 use askama::Template;
 use gacl_engine::{Check, Conflicts, Effort, Explanation, Facts, Outcome};
-use gacl_proto::to_status;
-use tonic::Status;
 
 use super::edits::encode_mutations;
 use super::frame::Frame;
 use super::{Rendered, render};
+use crate::base::Error;
 
 #[derive(Template)]
 #[template(path = "check.html")]
 struct CheckPage<'a> {
     frame: &'a Frame,
     /// A malformed check is shown beside the form that made it.
-    explained: Option<Result<Explanation, Status>>,
+    explained: Option<Result<Explanation, Error>>,
 }
 
 pub(super) async fn check(frame: Frame) -> Rendered {
@@ -28,7 +27,7 @@ pub(super) async fn check(frame: Frame) -> Rendered {
         .await
 }
 
-fn explain(frame: &Frame, action: &str) -> Result<Explanation, Status> {
+fn explain(frame: &Frame, action: &str) -> Result<Explanation, Error> {
     let (query, mut facts) = (&frame.query, Facts::default());
     facts.context = query.attributes("context")?;
     facts.subject_attributes = query.attributes("subject_attributes")?;
@@ -39,7 +38,7 @@ fn explain(frame: &Frame, action: &str) -> Result<Explanation, Status> {
     frame
         .view
         .explain(Check::new(subject.as_deref(), action).on(resource.as_deref()).with(&facts))
-        .map_err(to_status)
+        .map_err(Error::from)
 }
 
 #[derive(Template)]

@@ -23,11 +23,11 @@ use axum::response::{Html, IntoResponse, Redirect, Response};
 use axum::routing::{get, post};
 use axum::{Extension, Router};
 use http::{Method, header};
-use tonic::{Code, Status};
 
-use super::{Prefix, Site, gated, status_code};
+use super::{Prefix, Site, admitted, status_code};
+use crate::admission::request::Kind;
 use crate::app::App;
-use crate::gate::Kind;
+use crate::base::{Error, ErrorKind};
 
 pub(super) fn routes(app: &Arc<App>) -> Router<Arc<App>> {
     let asset = |content_type: &'static str, content: &'static str| {
@@ -78,7 +78,7 @@ pub(super) fn routes(app: &Arc<App>) -> Router<Arc<App>> {
 async fn admit(State(app): State<Arc<App>>, request: Request, next: Next) -> Response {
     let (parts, body) = request.into_parts();
     let (caller, is_write) = (session::caller(&app, &parts), parts.method == Method::POST);
-    gated(
+    admitted(
         caller,
         Kind { is_write, streams_in: is_write, ..Kind::default() },
         Request::from_parts(parts, body),
@@ -89,16 +89,16 @@ async fn admit(State(app): State<Arc<App>>, request: Request, next: Next) -> Res
 
 type Rendered = Result<Html<String>, ErrorPage>;
 
-fn render(page: &impl Template) -> Result<Html<String>, Status> {
-    page.render().map(Html).map_err(|error| Status::internal(error.to_string()))
+fn render(page: &impl Template) -> Result<Html<String>, Error> {
+    page.render().map(Html).map_err(|error| Error::internal(error.to_string()))
 }
 
 /// `show_errors` renders it, since that knows where the links lead.
 #[derive(Clone)]
-struct ErrorPage(Status);
+struct ErrorPage(Error);
 
-impl From<Status> for ErrorPage {
-    fn from(status: Status) -> Self {
+impl From<Error> for ErrorPage {
+    fn from(status: Error) -> Self {
         Self(status)
     }
 }
@@ -120,12 +120,12 @@ async fn show_errors(Extension(site): Extension<Site>, request: Request, next: N
     let mut response = next.run(request).await;
     match response.extensions_mut().remove() {
         None => response,
-        Some(ErrorPage(status)) if status.code() == Code::Unauthenticated => {
+        Some(ErrorPage(error)) if error.kind() == ErrorKind::Unauthenticated => {
             Redirect::to(&format!("{}/sign-in", site.prefix)).into_response()
         }
-        Some(ErrorPage(status)) => (
-            status_code(&status),
-            Html(Failure { root: &site.prefix, message: status.message() }.render().unwrap_or_default()),
+        Some(ErrorPage(error)) => (
+            status_code(&error),
+            Html(Failure { root: &site.prefix, message: error.message() }.render().unwrap_or_default()),
         )
             .into_response(),
     }

@@ -3,12 +3,11 @@
 use askama::Template;
 use axum::response::IntoResponse;
 use gacl_engine::{Key, Kind, Page, Section, SectionQuery};
-use gacl_proto::to_status;
 use http::header;
-use tonic::Status;
 
 use super::frame::Frame;
 use super::{ErrorPage, Rendered, render};
+use crate::base::Error;
 
 const SHOWN: u32 = 100;
 
@@ -25,7 +24,7 @@ pub(super) async fn sections(frame: Frame) -> Rendered {
             let list = |kind: Kind| {
                 let mut query = SectionQuery::new(kind).page_token(frame.query.text(&kind.to_string()));
                 (query.include_hidden, query.page_size) = (true, SHOWN);
-                frame.view.list_sections(&query).map(|page| (kind.to_string(), page)).map_err(to_status)
+                frame.view.list_sections(&query).map(|page| (kind.to_string(), page)).map_err(Error::from)
             };
             render(&SectionsPage {
                 frame,
@@ -50,7 +49,7 @@ pub(super) async fn section(frame: Frame) -> Rendered {
     let (kind, name) = (frame.query.kind()?, frame.query.required("name")?);
     let key = Key::Section(kind, name.clone());
     let section =
-        frame.view.section(kind, &name).ok_or_else(|| Status::not_found(format!("there is no {key}")))?;
+        frame.view.section(kind, &name).ok_or_else(|| Error::not_found(format!("there is no {key}")))?;
     Ok(render(&SectionPage { frame: &frame, section, seen: frame.seen(&key) })?)
 }
 

@@ -2,11 +2,10 @@
 
 use askama::Template;
 use gacl_engine::{Key, Page, Rule, RuleQuery};
-use gacl_proto::to_status;
-use tonic::Status;
 
 use super::frame::Frame;
 use super::{Rendered, render};
+use crate::base::Error;
 
 #[derive(Template)]
 #[template(path = "rules.html")]
@@ -27,11 +26,7 @@ pub(super) async fn list(frame: Frame) -> Rendered {
             let is_filtered = query != RuleQuery::default();
             let query =
                 query.inherited(fields.is_on("inherited")).page_size(50).page_token(fields.text("page"));
-            render(&RulesPage {
-                frame,
-                rules: frame.view.list_rules(&query).map_err(to_status)?,
-                is_filtered,
-            })
+            render(&RulesPage { frame, rules: frame.view.list_rules(&query)?, is_filtered })
         })
         .await
 }
@@ -50,7 +45,7 @@ pub(super) async fn editor(frame: Frame) -> Rendered {
     let (query, id) = (&frame.query, frame.query.name("id"));
     let key = Key::Rule(id.clone().unwrap_or_default());
     let rule = match &id {
-        Some(id) => frame.view.rule(id).ok_or_else(|| Status::not_found(format!("there is no {key}")))?,
+        Some(id) => frame.view.rule(id).ok_or_else(|| Error::not_found(format!("there is no {key}")))?,
         None => Rule::allow("", query.names("action"), query.names("subject")).on(query.names("resource")),
     };
     Ok(render(&Editor { frame: &frame, rule, is_new: id.is_none(), seen: frame.seen(&key) })?)

@@ -9,19 +9,19 @@ use axum::body::Bytes;
 use axum::extract::State;
 use axum::response::{IntoResponse, Redirect, Response};
 use axum::{Extension, Json};
-use gacl_client::clock::Moment;
+use gacl_proto::clock::Moment;
 use http::request::Parts;
 use http::{HeaderMap, header};
 use subtle::ConstantTimeEq;
-use tonic::Status;
 
 use super::fields::Fields;
 use super::{ErrorPage, Rendered, render};
+use crate::Scope;
+use crate::admission::{Caller, hex};
 use crate::app::App;
-use crate::auth::{Caller, hex};
+use crate::base::random::random_bytes;
+use crate::base::{Error, lock};
 use crate::http::{Prefix, Refusal, Site, host};
-use crate::random::random_bytes;
-use crate::{Scope, lock};
 
 const LIFETIME: Duration = Duration::from_secs(12 * 3600);
 const MOST_SESSIONS: usize = 1000;
@@ -37,7 +37,7 @@ fn session_id(headers: &HeaderMap) -> &[u8] {
     cookies.find_map(|cookie| cookie.trim_ascii().strip_prefix(COOKIE.as_bytes())).unwrap_or_default()
 }
 
-pub(super) fn caller(app: &App, request: &Parts) -> Result<Arc<Caller>, Status> {
+pub(super) fn caller(app: &App, request: &Parts) -> Result<Arc<Caller>, Error> {
     let given = session_id(&request.headers);
     let signed_in = request.extensions.get::<Arc<Sessions>>().and_then(|sessions| {
         let sessions = lock(&sessions.0);
@@ -50,7 +50,7 @@ pub(super) fn caller(app: &App, request: &Parts) -> Result<Arc<Caller>, Status> 
 }
 
 /// Another site can make a browser post a form, but can neither add a header nor hide its origin.
-pub(super) fn require_own_page(headers: &HeaderMap) -> Result<(), Status> {
+pub(super) fn require_own_page(headers: &HeaderMap) -> Result<(), Error> {
     let origin = headers.get(header::ORIGIN).and_then(|origin| origin.to_str().ok()?.split_once("://"));
     let is_own = match headers.get("sec-fetch-site") {
         Some(site) => site == "same-origin",
@@ -59,7 +59,7 @@ pub(super) fn require_own_page(headers: &HeaderMap) -> Result<(), Status> {
     if is_own && headers.contains_key("x-gacl-console") {
         Ok(())
     } else {
-        Err(Status::permission_denied("this request did not come from the console's own script"))
+        Err(Error::permission_denied("this request did not come from the console's own script"))
     }
 }
 
@@ -77,7 +77,7 @@ pub(super) async fn home(
     Ok(Redirect::to(&format!(
         "{}/console/{}/tree",
         site.prefix,
-        readable.ok_or_else(|| Status::permission_denied("this token can read no realm that exists"))?
+        readable.ok_or_else(|| Error::permission_denied("this token can read no realm that exists"))?
     )))
 }
 
@@ -110,7 +110,7 @@ pub(super) async fn sign_in(
     require_own_page(&headers)?;
     let caller = app.tokens.holder_of(Fields::decode(&body).text("token"))?;
     caller.require_scope(Scope::Read)?;
-    let id = hex(&random_bytes::<32>().map_err(Status::internal)?);
+    let id = hex(&random_bytes::<32>().map_err(Error::internal)?);
     let mut sessions = lock(&sessions.0);
     sessions.truncate(MOST_SESSIONS - 1);
     sessions.push_front((id.clone(), Moment::now(), caller));

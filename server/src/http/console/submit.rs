@@ -5,17 +5,16 @@ use axum::Json;
 use axum::extract::Request;
 use axum::response::{IntoResponse, Response};
 use gacl_engine::{Diff, PolicyFile, WriteOptions, WriteResult};
-use gacl_proto::to_status;
 use serde_json::json;
-use tonic::Status;
 
 use super::edits::{self, Planned};
 use super::fields::Fields;
 use super::frame::Frame;
 use super::{ErrorPage, render, session};
 use crate::Scope;
+use crate::base::Error;
 use crate::http::Refusal;
-use crate::intake::{Edit, Write, changed_meanwhile};
+use crate::write::{Edit, Write, changed_meanwhile};
 
 const FORM_BYTES: usize = 4 << 20;
 const FILE_BYTES: usize = 256 << 20;
@@ -33,32 +32,33 @@ pub(super) async fn submit(frame: Result<Frame, ErrorPage>, request: Request) ->
     session::require_own_page(request.headers())?;
     let frame = frame.map_err(|page| page.0)?;
     frame.caller.require(Scope::Admin, frame.realm())?;
-    let (has_file, _upload) = (frame.query.is_on("op"), frame.caller.allowance.large_streams.charge(1)?);
+    let (has_file, _upload) = (frame.query.is_on("op"), frame.caller.quota.large_streams.charge(1)?);
     let limit = if has_file { FILE_BYTES } else { FORM_BYTES };
-    let _bytes = frame.caller.allowance.uploaded_bytes.charge(limit)?;
+    let _bytes = frame.caller.quota.uploaded_bytes.charge(limit)?;
     let body = axum::body::to_bytes(request.into_body(), limit)
         .await
-        .map_err(|_| Status::invalid_argument(format!("this may have at most {limit} bytes")))?;
+        .map_err(|_| Error::invalid_argument(format!("this may have at most {limit} bytes")))?;
     let form = if has_file { frame.query.clone() } else { Fields::decode(&body) };
     let outcome = match form.text("op") {
         "add-realm" | "rename-realm" | "delete-realm" => change_realm(&frame, &form).await,
         "apply" => apply(&frame, &form, body).await,
         _ => write(&frame, &form, edits::plan(&frame, &form)?).await,
     };
-    Ok(outcome.map_err(|status| match gacl_proto::from_status(&status) {
-        Some(error) => Status::new(
-            status.code(),
-            error.faults().iter().map(|fault| &*fault.message).collect::<Vec<_>>().join("\n"),
-        ),
-        None => status,
-    })?)
+    Ok(outcome.map_err(without_field_names)?)
+}
+
+/// The engine names the fields of a request, which mean nothing to someone who filled in a form.
+fn without_field_names(error: Error) -> Error {
+    let Some(rejection) = error.rejection() else { return error };
+    let messages: Vec<&str> = rejection.faults().iter().map(|fault| &*fault.message).collect();
+    Error::new(error.kind(), messages.join("\n"))
 }
 
 async fn write(
     frame: &Frame,
     form: &Fields,
     Planned { edit, location, message }: Planned,
-) -> Result<Response, Status> {
+) -> Result<Response, Error> {
     let is_preview = form.text("mode") == "preview";
     let mut options = WriteOptions::default()
         .dry_run(is_preview)
@@ -101,7 +101,7 @@ async fn write(
     Ok(Json(json!({"location": location, "notice": notice, "warnings": warnings})).into_response())
 }
 
-async fn apply(frame: &Frame, form: &Fields, bytes: axum::body::Bytes) -> Result<Response, Status> {
+async fn apply(frame: &Frame, form: &Fields, bytes: axum::body::Bytes) -> Result<Response, Error> {
     let file = frame.view.slowly(move || PolicyFile::parse(bytes).map_err(with_lines)).await?;
     let document = file.document().clone().prune(form.is_on("prune")).allow_wipe(form.is_on("allow_wipe"));
     let planned = Planned {
@@ -109,24 +109,25 @@ async fn apply(frame: &Frame, form: &Fields, bytes: axum::body::Bytes) -> Result
         location: Some(frame.url("tree")),
         message: "applied a policy file".to_owned(),
     };
-    write(frame, form, planned).await.map_err(|status| {
-        gacl_proto::from_status(&status).map_or(status, |error| with_lines(file.locate(error)))
+    write(frame, form, planned).await.map_err(|error| match error.rejection() {
+        Some(rejection) => with_lines(file.locate(rejection.clone())),
+        None => error,
     })
 }
 
-fn with_lines(error: gacl_engine::Error) -> Status {
+fn with_lines(error: gacl_engine::Error) -> Error {
     let line = |fault: &gacl_engine::Fault| {
         fault.position.map_or(fault.message.clone(), |(line, column)| {
             format!("Line {line}, column {column}: {}", fault.message)
         })
     };
-    to_status(gacl_engine::Error::new(
+    Error::from(gacl_engine::Error::new(
         error.kind(),
         error.faults().iter().map(line).collect::<Vec<_>>().join("\n"),
     ))
 }
 
-async fn change_realm(frame: &Frame, form: &Fields) -> Result<Response, Status> {
+async fn change_realm(frame: &Frame, form: &Fields) -> Result<Response, Error> {
     let (app, caller, name) = (&frame.app, &frame.caller, form.required("name")?);
     let (location, notice) = match form.text("op") {
         "add-realm" => app
@@ -141,7 +142,7 @@ async fn change_realm(frame: &Frame, form: &Fields) -> Result<Response, Status> 
             .delete_realm(caller, &name, true)
             .await
             .map(|()| (format!("{}/", frame.root), "The realm was deleted."))?,
-        _ => return Err(Status::invalid_argument("type the realm's name to delete it")),
+        _ => return Err(Error::invalid_argument("type the realm's name to delete it")),
     };
     Ok(Json(json!({"location": location, "notice": notice})).into_response())
 }

@@ -2,11 +2,10 @@
 
 use askama::Template;
 use gacl_engine::{Entity, EntityQuery, Kind, Name, Page, Rule, RuleQuery, Timestamp};
-use gacl_proto::to_status;
-use tonic::Status;
 
 use super::frame::Frame;
 use super::{Rendered, render};
+use crate::base::Error;
 
 const BRANCH_SIZE: u32 = 100;
 const RULES_BESIDE: u32 = 4;
@@ -51,11 +50,11 @@ struct Loader<'a> {
 }
 
 impl<'a> Loader<'a> {
-    fn rules(&self, name: &str) -> Result<Page<Rule>, Status> {
+    fn rules(&self, name: &str) -> Result<Page<Rule>, Error> {
         self.frame
             .view
             .list_rules(&RuleQuery::listing(self.kind, name).page_size(RULES_BESIDE))
-            .map_err(to_status)
+            .map_err(Error::from)
     }
 
     /// The members of a group, or else what the search finds, or else the roots.
@@ -65,7 +64,7 @@ impl<'a> Loader<'a> {
         search: &str,
         only: &str,
         page_token: &str,
-    ) -> Result<Branch<'a>, Status> {
+    ) -> Result<Branch<'a>, Error> {
         let (frame, kind) = (self.frame, self.kind.to_string());
         let mut branch = Branch { frame, kind: self.kind, nodes: Vec::new(), more: Vec::new() };
         for part in ["groups", "objects"].into_iter().filter(|part| only.is_empty() || only == *part) {
@@ -77,7 +76,7 @@ impl<'a> Loader<'a> {
             (query.ungrouped, query.by_display_order) =
                 (group.is_none() && search.is_empty(), search.is_empty());
             (query.members_of, query.search) = (group.clone(), search.to_owned());
-            let page = frame.view.list_entities(&query).map_err(to_status)?;
+            let page = frame.view.list_entities(&query)?;
             self.budget = self.budget.saturating_sub(page.items.len());
             for entity in page.items {
                 let opens = entity.is_group || frame.view.has_members(self.kind, &entity.name);
@@ -116,7 +115,7 @@ pub(super) async fn actions(frame: Frame) -> Rendered {
     frame.show(|frame| show(frame, Kind::Action)).await
 }
 
-fn show(frame: &Frame, kind: Kind) -> Result<axum::response::Html<String>, Status> {
+fn show(frame: &Frame, kind: Kind) -> Result<axum::response::Html<String>, Error> {
     let search = frame.query.text("search").trim();
     let is_small = search.is_empty() && frame.view.count(kind) <= SMALL_TREE;
     let mut loader = Loader { frame, kind, budget: if is_small { 2 * SMALL_TREE } else { 0 } };

@@ -9,7 +9,7 @@ use tokio_postgres::{AsyncMessage, Client, Config};
 use tokio_util::task::AbortOnDropHandle;
 
 use super::tls::Connector;
-use crate::lock;
+use crate::base::lock;
 use crate::store::StoreError;
 
 /// An open session sees neither a name that now leads elsewhere nor a database that new sessions may only read.

@@ -1,7 +1,11 @@
 //! A store in PostgreSQL, which any number of servers share.
 //!
-//! Writers take turns on the one row of `gacl_format`, so each validates against the very revision
-//! that it commits on. NOTIFY tells the other servers to look; they poll as well.
+//! The write lock is the lock on the one row of `gacl_format`. A server evaluates its writes while it holds
+//! that, so each is validated against the very revision that it commits on. NOTIFY tells the other servers
+//! to look, and they poll as well.
+//!
+//! `settings` reads the URL as libpq does, `target` finds the host that takes writes, `tls` judges its
+//! certificate, and `sql` has every statement.
 
 mod connection;
 mod format_1;
@@ -14,8 +18,7 @@ use std::ops::RangeInclusive;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use gacl_proto::v1::Position;
-use prost::bytes::Bytes;
+use gacl_engine::Policy;
 use tokio::runtime::Handle;
 use tokio::sync::Notify;
 use tokio_util::sync::CancellationToken;
@@ -23,13 +26,13 @@ use tokio_util::task::AbortOnDropHandle;
 
 use self::connection::Connection;
 use self::target::Target;
-use super::{Batch, Catalog, Entry, Header, Meanwhile, Store, StoreError, Transaction};
-use crate::lock;
+use super::{Batch, Catalog, Entry, Head, Header, Meanwhile, Store, StoreError, Transaction};
+use crate::base::lock;
 
 /// How long a database may take over a small request before it counts as lost.
 const QUICK: Duration = Duration::from_secs(5);
 /// The wait for the write lock, which the database itself ends a little sooner.
-const TURN: Duration = Duration::from_secs(17);
+const LOCK_WAIT: Duration = Duration::from_secs(17);
 const PAGE: Duration = Duration::from_secs(60);
 const MEANWHILE_INTERVAL: Duration = Duration::from_millis(200);
 const SIGN_OF_LIFE_INTERVAL: Duration = Duration::from_secs(1);
@@ -41,28 +44,30 @@ pub(crate) struct Postgres {
     runtime: Handle,
     idle: Mutex<Vec<Connection>>,
     /// Bounds the connections that watchers' reads of the journal can take.
-    journal_turn: Mutex<()>,
+    journal_reader: Mutex<()>,
     closed: CancellationToken,
 }
 
 impl Postgres {
     /// For reading: it makes no tables.
     pub(crate) fn connect(url: &str, runtime: Handle) -> Result<Self, StoreError> {
-        let (idle, journal_turn, closed) = Default::default();
         Ok(Self {
             target: Arc::new(Target::parse(url).map_err(StoreError::Unavailable)?),
             runtime,
-            idle,
-            journal_turn,
-            closed,
+            idle: Mutex::default(),
+            journal_reader: Mutex::default(),
+            closed: CancellationToken::new(),
         })
     }
 
-    /// Creates the tables if need be. `changed` is notified whenever any server commits.
+    /// Creates or migrates the tables if need be. `changed` is notified whenever any server commits.
     pub(crate) fn open(url: &str, runtime: Handle, changed: Arc<Notify>) -> Result<Self, StoreError> {
         let store = Self::connect(url, runtime)?;
         let target = store.target.clone();
-        store.using(TURN, sql::prepare)?;
+        store.using(LOCK_WAIT, sql::prepare)?;
+        if let sql::Stored::Format1(_) = store.using(QUICK, sql::heads)? {
+            format_1::migrate(&store)?;
+        }
         store.runtime.spawn(
             store
                 .closed
@@ -72,6 +77,31 @@ impl Postgres {
         Ok(store)
     }
 
+    /// For a look at a database that has not been migrated: each realm's head and policy. `None` if it has been.
+    #[expect(clippy::type_complexity, reason = "it is used once")]
+    pub(crate) fn realms_of_format_1(
+        &self,
+    ) -> Result<Option<Vec<(Head, Result<Policy, StoreError>)>>, StoreError> {
+        self.using(LOAD, format_1::read_realms)
+    }
+
+    fn take_write_lock(&self, meanwhile: Meanwhile<'_>) -> Result<(Locked<'_>, sql::Stored), StoreError> {
+        let connection = Arc::new(self.connection()?);
+        self.on(QUICK, &mut || {}, sql::run(&connection, sql::BEGIN))?;
+        let stored = self.on(LOCK_WAIT, meanwhile, sql::take_write_lock(&connection))?;
+        // The database takes a silent holder of the lock for frozen.
+        let alive = Arc::downgrade(&connection);
+        let signs_of_life = AbortOnDropHandle::new(self.runtime.spawn(async move {
+            loop {
+                tokio::time::sleep(SIGN_OF_LIFE_INTERVAL).await;
+                let Some(connection) = alive.upgrade() else { return };
+                let _ = sql::run(&connection, "SELECT 1").await;
+            }
+        }));
+        Ok((Locked { store: self, connection: Some(connection), _signs_of_life: signs_of_life }, stored))
+    }
+
+    /// Blocks on the work, and calls `meanwhile` five times a second.
     fn wait<T>(
         &self,
         limit: Duration,
@@ -96,7 +126,7 @@ impl Postgres {
 
     fn connection(&self) -> Result<Connection, StoreError> {
         let idle = std::iter::from_fn(|| lock(&self.idle).pop()).find(Connection::is_reusable);
-        idle.map_or_else(|| self.wait(TURN, &mut || {}, self.target.connect(None)), Ok)
+        idle.map_or_else(|| self.wait(LOCK_WAIT, &mut || {}, self.target.connect(None)), Ok)
     }
 
     fn release(&self, connection: Connection) {
@@ -132,7 +162,7 @@ impl Store for Postgres {
     }
 
     fn catalog(&self) -> Result<Catalog, StoreError> {
-        self.using(QUICK, sql::catalog)
+        self.using(QUICK, sql::heads)?.into_catalog()
     }
 
     fn headers(&self, realm: u64, revisions: RangeInclusive<u64>) -> Result<Vec<Header>, StoreError> {
@@ -162,20 +192,8 @@ impl Store for Postgres {
         self.using(PAGE, async |connection| sql::packs_older_than(connection, age.as_secs()).await)
     }
 
-    fn has_older_servers(&self) -> Result<bool, StoreError> {
-        self.using(QUICK, format_1::has_older_servers)
-    }
-
-    fn load_format_1(
-        &self,
-        realm: u64,
-        on_records: &mut dyn FnMut(Bytes) -> Result<(), StoreError>,
-    ) -> Result<Position, StoreError> {
-        self.using(LOAD, async |connection| format_1::load(connection, realm, on_records).await)
-    }
-
     fn entries(&self, realm: u64, revisions: RangeInclusive<u64>) -> Result<Vec<Entry>, StoreError> {
-        let _turn = lock(&self.journal_turn);
+        let _one_at_a_time = lock(&self.journal_reader);
         self.using(PAGE, async |connection| sql::entries(connection, realm, revisions).await)
     }
 
@@ -183,22 +201,8 @@ impl Store for Postgres {
         &self,
         meanwhile: Meanwhile<'_>,
     ) -> Result<(Box<dyn Transaction + '_>, Option<Catalog>), StoreError> {
-        let connection = Arc::new(self.connection()?);
-        self.on(QUICK, &mut || {}, sql::run(&connection, sql::BEGIN))?;
-        let catalog = self.on(TURN, meanwhile, sql::take_turn(&connection))?;
-        // The database takes a silent holder of the lock for frozen.
-        let alive = Arc::downgrade(&connection);
-        let signs_of_life = AbortOnDropHandle::new(self.runtime.spawn(async move {
-            loop {
-                tokio::time::sleep(SIGN_OF_LIFE_INTERVAL).await;
-                let Some(connection) = alive.upgrade() else { return };
-                let _ = sql::run(&connection, "SELECT 1").await;
-            }
-        }));
-        Ok((
-            Box::new(Turn { store: self, connection: Some(connection), _signs_of_life: signs_of_life }),
-            Some(catalog),
-        ))
+        let (locked, stored) = self.take_write_lock(meanwhile)?;
+        Ok((Box::new(locked), Some(stored.into_catalog()?)))
     }
 
     fn close(&self) {
@@ -207,23 +211,31 @@ impl Store for Postgres {
     }
 }
 
-struct Turn<'a> {
+/// A transaction that holds the write lock.
+struct Locked<'a> {
     store: &'a Postgres,
     connection: Option<Arc<Connection>>,
     _signs_of_life: AbortOnDropHandle<()>,
 }
 
-impl Transaction for Turn<'_> {
+impl Locked<'_> {
+    fn run(&self, limit: Duration, statements: &str) -> Result<(), StoreError> {
+        let connection = self.connection.as_ref().ok_or_else(transaction_is_over)?;
+        self.store.on(limit, &mut || {}, sql::run(connection, statements))
+    }
+}
+
+fn transaction_is_over() -> StoreError {
+    StoreError::Unavailable("the transaction is over".to_owned())
+}
+
+impl Transaction for Locked<'_> {
     fn commit(mut self: Box<Self>, batch: &Batch, meanwhile: Meanwhile<'_>) -> Result<(), StoreError> {
-        let connection = self
-            .connection
-            .take()
-            .ok_or_else(|| StoreError::Unavailable("the transaction is over".to_owned()))?;
+        let connection = self.connection.take().ok_or_else(transaction_is_over)?;
         let entries = batch.written.iter().flat_map(|write| &write.entries);
         let bytes: usize = entries.flat_map(Entry::stored_parts).map(|part| part.len()).sum();
-        let is_large = batch.migrates
-            || !batch.erased.is_empty()
-            || batch.written.iter().any(|it| !it.records.is_empty());
+        // Erasing a realm deletes all of its journal, and only a migration or a restore writes so many heads.
+        let is_large = !batch.erased.is_empty() || batch.written.len() > 1024;
         let limit = if is_large { LOAD } else { 2 * QUICK + Duration::from_millis(bytes as u64 / 100) };
         self.store.on(limit, meanwhile, sql::write(&connection, batch))?;
         connection.take_warning();
@@ -238,7 +250,7 @@ impl Transaction for Turn<'_> {
     }
 }
 
-impl Drop for Turn<'_> {
+impl Drop for Locked<'_> {
     fn drop(&mut self) {
         if let Some(connection) = self.connection.take()
             && self.store.on(QUICK, &mut || {}, sql::run(&connection, "ROLLBACK")).is_ok()

@@ -90,7 +90,7 @@ impl Settings {
             }
         }
         settings.retain(|_, value| !value.is_empty());
-        // libpq would fall back to plain text, which the first release never did for such a URL.
+        // libpq would fall back to plain text. Released servers never did for such a URL.
         if settings.get("sslrootcert").is_some_and(|root| root == "system") {
             settings.entry("sslmode").or_insert("verify-full".to_owned());
         } else if names_a_root {
@@ -184,7 +184,7 @@ impl Settings {
 
 fn pairs(url: &str) -> Option<Vec<(String, String)>> {
     let rest = url.strip_prefix("postgres://").or(url.strip_prefix("postgresql://"))?;
-    // The first release took a password with a slash in it, as long as no query came before the `@`.
+    // Unlike libpq, released servers take a password with a slash in it, if no query comes before the `@`.
     let has_user = |(before, _): &(&str, &str)| {
         before.split_once('/').is_none_or(|(_, after)| !after.contains('?'))
             && before.split_once('?').is_none_or(|(_, after)| !after.contains('='))

@@ -9,7 +9,6 @@ use tokio_postgres::types::{FromSql, ToSql, Type};
 use tokio_stream::StreamExt;
 
 use super::connection::{Connection, IS_WRITABLE, require_writable};
-use super::format_1;
 use crate::store::{
     Batch, Catalog, ENTRIES_BYTES, Entry, FORMAT_VERSION, Head, Header, RealmWrite, StoreError,
 };
@@ -31,7 +30,7 @@ const PACKS: &str = "
         PRIMARY KEY (id, number));
     ALTER TABLE gacl_packs ALTER chunk SET STORAGE EXTERNAL;";
 
-/// A server that freezes in its turn loses it, well before the others give up waiting. The commit waits for
+/// A server that freezes with the write lock loses it, well before the others give up waiting. The commit waits for
 /// the disk even where the database's setting says otherwise, or comes to say so meanwhile. Warnings are
 /// asked for, since one is the only sign that a commit's wait for the standby was cancelled.
 pub(super) const BEGIN: &str = "
@@ -62,15 +61,35 @@ pub(super) async fn prepare(connection: &Connection) -> Result<(), StoreError> {
             run(connection, &format!("{TABLES} {PACKS} INSERT INTO gacl_format VALUES ({FORMAT_VERSION}, 0)"))
                 .await?
         }
-        ["gacl_packs"] if catalog(connection).await?.is_format_1() => run(connection, PACKS).await?,
+        ["gacl_packs"] if matches!(heads(connection).await?, Stored::Format1(_)) => {
+            run(connection, PACKS).await?
+        }
         [table, ..] => return Err(StoreError::damaged(format_args!("the table {table} is missing"))),
     }
     run(connection, "COMMIT").await
 }
 
-/// One statement, so that it is of one instant. It takes whichever columns there are, since another
-/// server may have migrated the tables. A database that takes no writes vouches for nothing: another may.
-pub(super) async fn catalog(connection: &Connection) -> Result<Catalog, StoreError> {
+/// The heads in a database.
+pub(super) enum Stored {
+    Format1(Vec<Head>),
+    Current(Catalog),
+}
+
+impl Stored {
+    /// A running server meets format 1 only if someone has restored an old dump under it.
+    pub(super) fn into_catalog(self) -> Result<Catalog, StoreError> {
+        match self {
+            Self::Current(catalog) => Ok(catalog),
+            Self::Format1(_) => Err(StoreError::WrongFormat(
+                "the database has format 1; restart this server to migrate it".to_owned(),
+            )),
+        }
+    }
+}
+
+/// One statement, so that it is of one instant. It takes whichever columns there are, since those depend on
+/// the format. A database that takes no writes vouches for nothing, since another may have taken its place.
+pub(super) async fn heads(connection: &Connection) -> Result<Stored, StoreError> {
     let query = format!(
         "SELECT (SELECT count(*) FROM gacl_format) AS formats, {IS_WRITABLE} AS is_writable, * FROM gacl_format LEFT JOIN gacl_realms ON true"
     );
@@ -95,21 +114,21 @@ pub(super) async fn catalog(connection: &Connection) -> Result<Catalog, StoreErr
         })
     };
     let realms = rows.iter().filter(|row| !matches!(row.try_get::<_, Option<i64>>("id"), Ok(None)));
-    let seal = match (is_format_1, number(first, "seal")) {
-        (true, Ok(_)) => {
-            return Err(StoreError::damaged("the table gacl_format says 1, and is of a later format"));
-        }
-        (true, Err(_)) => None,
-        (false, seal) => Some(seal?),
-    };
-    Ok(Catalog::new(realms.map(head).collect::<Result<_, StoreError>>()?, seal))
+    let heads = realms.map(head).collect::<Result<_, StoreError>>()?;
+    // The catalog's checksum is in the column `seal`.
+    match (is_format_1, number(first, "seal")) {
+        (true, Ok(_)) => Err(StoreError::damaged("the table gacl_format says 1, and is of a later format")),
+        (true, Err(_)) => Ok(Stored::Format1(heads)),
+        (false, checksum) => Ok(Stored::Current(Catalog::new(heads, checksum?))),
+    }
 }
 
-/// The statements are pipelined, and run in order.
-pub(super) async fn take_turn(connection: &Connection) -> Result<Catalog, StoreError> {
-    let (turn, catalog) =
-        tokio::join!(biased; run(connection, "SELECT 1 FROM gacl_format FOR UPDATE"), catalog(connection));
-    turn.map_err(|error| StoreError::Unavailable(format!("cannot take the write lock: {error}"))).and(catalog)
+/// Returns the heads as they are once the lock is held. The two statements are pipelined, and run in order.
+pub(super) async fn take_write_lock(connection: &Connection) -> Result<Stored, StoreError> {
+    let (locked, stored) =
+        tokio::join!(biased; run(connection, "SELECT 1 FROM gacl_format FOR UPDATE"), heads(connection));
+    locked.map_err(|error| StoreError::Unavailable(format!("cannot take the write lock: {error}")))?;
+    stored
 }
 
 pub(super) async fn headers(
@@ -203,9 +222,6 @@ pub(super) async fn entries(
 }
 
 pub(super) async fn write(connection: &Connection, batch: &Batch) -> Result<(), StoreError> {
-    if batch.migrates {
-        run(connection, format_1::MIGRATION).await?;
-    }
     for pack in &batch.new_packs {
         let rows = numbered(
             connection,
@@ -219,31 +235,23 @@ pub(super) async fn write(connection: &Connection, batch: &Batch) -> Result<(), 
     for realm in &batch.erased {
         let erase = "WITH journal AS (DELETE FROM gacl_journal WHERE realm = $1) DELETE FROM gacl_realms WHERE id = $1";
         numbered(connection, erase, [*realm]).await?;
-        if batch.seal.is_none() {
-            format_1::erase(connection, *realm).await?;
-        }
     }
     for write in &batch.written {
-        if batch.seal.is_none() {
-            format_1::write_records(connection, write).await?;
-        }
-        write_realm(connection, write, batch.seal.is_none()).await?;
+        write_realm(connection, write).await?;
     }
-    let seal = batch.seal.map(|seal| format!("UPDATE gacl_format SET seal = '{}';", seal as i64));
-    run(connection, &format!("{} NOTIFY {CHANNEL}", seal.unwrap_or_default())).await
+    run(connection, &format!("UPDATE gacl_format SET seal = '{}'; NOTIFY {CHANNEL}", batch.checksum as i64))
+        .await
 }
 
 async fn write_realm(
     connection: &Connection,
-    RealmWrite { head, entries, trimmed, .. }: &RealmWrite,
-    is_format_1: bool,
+    RealmWrite { head, entries, trimmed }: &RealmWrite,
 ) -> Result<(), StoreError> {
-    let (value, update) = if is_format_1 { ("", "") } else { (", $11", ", head = excluded.head") };
-    let statement = format!("
+    let statement = "
         WITH trimmed AS (DELETE FROM gacl_journal WHERE realm = $1 AND revision >= $5 AND revision < $6),
         appended AS (INSERT INTO gacl_journal SELECT $1, * FROM unnest($7, $8, $9, $10))
-        INSERT INTO gacl_realms VALUES ($1, $2, $3, $4{value})
-        ON CONFLICT (id) DO UPDATE SET name = excluded.name, revision = excluded.revision, tag = excluded.tag{update}");
+        INSERT INTO gacl_realms VALUES ($1, $2, $3, $4, $11)
+        ON CONFLICT (id) DO UPDATE SET name = excluded.name, revision = excluded.revision, tag = excluded.tag, head = excluded.head";
     let [id, revision, tag, first, end] =
         [head.id, head.revision, head.tag, trimmed.start, trimmed.end].map(|number| number as i64);
     let revisions: Vec<i64> = entries.iter().map(|entry| entry.header.revision as i64).collect();
@@ -265,6 +273,6 @@ async fn write_realm(
         (&undo, Type::BYTEA_ARRAY),
         (&rest, Type::BYTEA),
     ];
-    connection.query_typed(&statement, &parameters[..11 - usize::from(is_format_1)]).await?;
+    connection.query_typed(statement, &parameters).await?;
     Ok(())
 }

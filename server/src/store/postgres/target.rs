@@ -12,7 +12,7 @@ use tokio_postgres::config::{ChannelBinding, SslMode, SslNegotiation};
 use super::connection::{Connection, IS_WRITABLE, require_writable};
 use super::settings::{Host, Settings};
 use super::{QUICK, tls};
-use crate::lock;
+use crate::base::lock;
 use crate::store::StoreError;
 
 pub(super) struct Target {
@@ -111,7 +111,7 @@ impl Target {
     pub(super) async fn listen(&self, channel: &str, changed: Arc<Notify>) {
         let (pause, listen) = (Duration::from_secs(1), format!("LISTEN {channel}"));
         loop {
-            match timeout(super::TURN, self.own_session(changed.clone())).await {
+            match timeout(super::LOCK_WAIT, self.own_session(changed.clone())).await {
                 Ok(Ok(None)) => {
                     return tracing::info!(
                         "a pooler shares the database's sessions, so other servers' writes are polled for"

@@ -9,7 +9,7 @@ use prost::bytes::Bytes;
 
 use super::pieces::{values, whole};
 use super::{Sled, failed, prefix, read_all};
-use crate::store::catalog::seal_of;
+use crate::store::catalog::checksum_of;
 use crate::store::{Batch, Checkpoint, Entry, Head, RealmWrite, StoreError, replay};
 
 /// Records of a large write that a crash kept from being put in their places.
@@ -40,7 +40,7 @@ pub(super) fn copy(old: &sled::Db, new: &Sled) -> Result<(), StoreError> {
         (head.digest, head.oldest) = (Some(policy.digest()), head.revision + 1);
         let mut entries = Vec::new();
         for value in values(old.scan_prefix(prefix(b'j', head.id))) {
-            let entry = Entry::decode(whole(value)?).map_err(StoreError::damaged)?.packed(Some(new))?;
+            let entry = Entry::decode(whole(value)?).map_err(StoreError::damaged)?.packed(new)?;
             head.oldest = head.oldest.min(entry.header.revision);
             head.packs.extend(entry.header.packs().map(|pack| (pack.id, entry.header.revision)));
             entries.push(entry.stored());
@@ -50,9 +50,9 @@ pub(super) fn copy(old: &sled::Db, new: &Sled) -> Result<(), StoreError> {
             ..Batch::default()
         })?;
     }
-    let seal = Some(seal_of(heads.iter()));
+    let checksum = checksum_of(heads.iter());
     let written = heads.into_iter().map(|head| RealmWrite { head, ..RealmWrite::default() }).collect();
-    new.write(&Batch { written, seal, ..Batch::default() })
+    new.write(&Batch { written, checksum, ..Batch::default() })
 }
 
 fn policy(old: &sled::Db, head: &Head, parcels: &[Parcel]) -> Result<Policy, StoreError> {

@@ -1,6 +1,6 @@
 //! A store in one folder, on sled.
 //!
-//! One tree holds `h<realm>` heads, `j<realm><revision>` journal entries, and under `s` the seal.
+//! One tree holds `h<realm>` heads, `j<realm><revision>` journal entries, and under `s` the checksum.
 
 mod folder;
 mod format_1;
@@ -46,7 +46,7 @@ struct Root {
     #[prost(uint64, tag = "1")]
     commits: u64,
     #[prost(fixed64, tag = "2")]
-    seal: u64,
+    checksum: u64,
 }
 
 fn unavailable(error: impl std::fmt::Display) -> StoreError {
@@ -156,7 +156,7 @@ impl Sled {
         }
         let commits = open.commits.load(Ordering::Relaxed) + 1;
         let mut pieces = pieces_of(&open.tree, batch).map_err(failed)?;
-        put(&mut pieces, b"s", &Root { commits, seal: batch.seal.unwrap_or(0) }.encode_to_vec());
+        put(&mut pieces, b"s", &Root { commits, checksum: batch.checksum }.encode_to_vec());
         let written = (open.tree.apply_batch(pieces).and_then(|()| open.tree.flush()).map_err(unavailable))
             .and_then(|_| open.log_file.sync_data().map_err(unavailable))
             .and_then(|()| {
@@ -236,7 +236,7 @@ impl Store for Sled {
         let root = read_all::<Root>(tree, b"s")?
             .pop()
             .ok_or_else(|| StoreError::damaged("the file db holds nothing"))?;
-        Ok(Catalog::new(read_all(tree, b"h")?, Some(root.seal)))
+        Ok(Catalog::new(read_all(tree, b"h")?, root.checksum))
     }
 
     fn headers(&self, realm: u64, revisions: RangeInclusive<u64>) -> Result<Vec<Header>, StoreError> {

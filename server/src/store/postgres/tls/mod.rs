@@ -23,7 +23,7 @@ use rustls::{CertificateError, ClientConfig, DigitallySignedStruct, SignatureSch
 use self::chain::Parsed;
 pub(super) use self::stream::Connector;
 use super::settings::Settings;
-use crate::tls;
+use crate::connection::tls;
 
 pub(super) fn connector(settings: &Settings, host: &str) -> Result<Connector, String> {
     Ok(Connector::new(client_config(settings, host)?))

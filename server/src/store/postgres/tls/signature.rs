@@ -12,7 +12,7 @@ use x509_cert::der::{Any, Encode};
 use x509_cert::spki::{AlgorithmIdentifierOwned, SubjectPublicKeyInfoOwned as Key};
 
 fn of_ring() -> WebPkiSupportedAlgorithms {
-    crate::tls::provider().signature_verification_algorithms
+    crate::connection::tls::provider().signature_verification_algorithms
 }
 
 fn is_algorithm(identifier: &AlgorithmIdentifierOwned, contents: &[u8]) -> bool {

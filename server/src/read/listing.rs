@@ -4,12 +4,11 @@
 use std::sync::{Arc, Weak};
 use std::time::{Duration, Instant};
 
-use gacl_engine::{Error, Page, Policy, revision_of_page_token};
-use gacl_proto::to_status;
-use tonic::Status;
+use gacl_engine::{Page, Policy, revision_of_page_token};
 
-use crate::app::{App, View};
-use crate::lock;
+use crate::app::App;
+use crate::base::{Error, ErrorKind, lock};
+use crate::read::View;
 use crate::realm::Realm;
 
 /// How long a revision is held for a listing's next page, and how many are. After that, the history serves.
@@ -21,9 +20,9 @@ impl App {
         &self,
         view: &View,
         token: &str,
-        list: impl FnOnce(&Policy) -> Result<Page<T>, Error> + Send + 'static,
+        list: impl FnOnce(&Policy) -> Result<Page<T>, gacl_engine::Error> + Send + 'static,
         as_of: fn(&Policy, &T) -> Option<T>,
-    ) -> Result<Page<T>, Status> {
+    ) -> Result<Page<T>, Error> {
         let revision = revision_of_page_token(token).unwrap_or(view.revision());
         let held = lock(&view.realm.listed)
             .iter()
@@ -32,18 +31,18 @@ impl App {
         let start = match held {
             Some(policy) => policy,
             None if revision > view.revision() => {
-                return Err(Status::unavailable("page_token: this server has not reached its revision"));
+                return Err(Error::unavailable("page_token: this server has not reached its revision"));
             }
-            None => self.policy_at(view, Some(revision)).await.map_err(|status| match status.code() {
-                tonic::Code::NotFound | tonic::Code::FailedPrecondition => Status::failed_precondition(
+            None => self.policy_at(view, Some(revision)).await.map_err(|error| match error.kind() {
+                ErrorKind::NotFound | ErrorKind::FailedPrecondition => Error::failed_precondition(
                     "page_token: the realm has changed too much since the first page; start again",
                 ),
-                _ => status,
+                _ => error,
             })?,
         };
         let (now, listed) = (Policy::clone(view), start.clone());
         let page = view.slowly(move || {
-            let mut page = list(&listed).map_err(to_status)?;
+            let mut page = list(&listed)?;
             if listed.revision() != now.revision() {
                 (page.items, page.revision) =
                     (page.items.iter().filter_map(|item| as_of(&now, item)).collect(), now.revision());

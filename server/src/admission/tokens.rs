@@ -9,9 +9,9 @@ use arc_swap::ArcSwap;
 use foldhash::HashMap;
 use subtle::ConstantTimeEq;
 use tokio::sync::Notify;
-use tonic::Status;
 
-use super::{Caller, TokenEntry, entry};
+use super::{Caller, TokenEntry, token_entry};
+use crate::base::Error;
 
 pub(crate) struct Tokens {
     /// Set on an open server.
@@ -45,21 +45,21 @@ impl Tokens {
     }
 
     /// From the value of an `authorization` header.
-    pub(crate) fn authenticate(&self, header: Option<&[u8]>) -> Result<Arc<Caller>, Status> {
+    pub(crate) fn authenticate(&self, header: Option<&[u8]>) -> Result<Arc<Caller>, Error> {
         if let Some(anyone) = &self.anyone {
             return Ok(anyone.clone());
         }
         let header = header.and_then(|header| std::str::from_utf8(header).ok()?.split_once(' '));
         match header.filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer")) {
             Some((_, token)) => self.holder_of(token),
-            None => Err(Status::unauthenticated(
+            None => Err(Error::unauthenticated(
                 "this server needs a token, sent as `authorization: Bearer TOKEN`",
             )),
         }
     }
 
-    pub(crate) fn holder_of(&self, token: &str) -> Result<Arc<Caller>, Status> {
-        let hash = entry::hash(token.trim());
+    pub(crate) fn holder_of(&self, token: &str) -> Result<Arc<Caller>, Error> {
+        let hash = token_entry::hash(token.trim());
         let is_the_hash = |entry: &TokenEntry| entry.hash.as_bytes().ct_eq(hash.as_bytes()).into();
         let found = self
             .callers
@@ -67,7 +67,7 @@ impl Tokens {
             .get(&hash[..PREFIX])
             .filter(|caller| caller.entry.as_ref().is_some_and(is_the_hash))
             .cloned();
-        found.ok_or_else(|| Status::unauthenticated("the token is not known"))
+        found.ok_or_else(|| Error::unauthenticated("the token is not known"))
     }
 
     /// Takes the sound lines and returns the faults, so that a typo never keeps a removed token alive.

@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex};
 
 use gacl_engine::Timestamp;
 
-use crate::lock;
+use crate::base::lock;
 
 pub(crate) struct Watcher {
     pub(crate) realm: String,

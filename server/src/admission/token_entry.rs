@@ -5,7 +5,7 @@ use std::str::FromStr;
 
 use ring::digest::{SHA256, digest};
 
-use crate::random::random_bytes;
+use crate::base::random::random_bytes;
 use crate::realm::validate_name;
 
 /// What a token may do.

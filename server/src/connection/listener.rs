@@ -12,8 +12,8 @@ use tokio::sync::mpsc;
 use tokio_util::sync::WaitForCancellationFutureOwned;
 use tokio_util::task::AbortOnDropHandle;
 
-use crate::seats::{Seat, Seats, Ticket};
-use crate::tls::Acceptor;
+use crate::connection::limiter::{Limiter, Slot, SlotGuard};
+use crate::connection::tls::Acceptor;
 
 trait Io: AsyncRead + AsyncWrite + Send + Unpin {}
 
@@ -23,25 +23,25 @@ impl<T: AsyncRead + AsyncWrite + Send + Unpin> Io for T {}
 pub(crate) struct Peer {
     /// For display.
     pub(crate) address: Arc<str>,
-    pub(crate) seat: Arc<Seat>,
+    pub(crate) slot: Arc<Slot>,
 }
 
-/// It fails once it has lost its seat.
+/// It fails once it has lost its slot.
 pub(crate) struct Connection {
     io: Box<dyn Io>,
     peer: Peer,
     lost: Pin<Box<WaitForCancellationFutureOwned>>,
-    _ticket: Ticket,
+    _guard: SlotGuard,
 }
 
 impl Connection {
-    fn new(io: Box<dyn Io>, address: Arc<str>, ticket: Ticket) -> Self {
-        let seat = ticket.seat.clone();
+    fn new(io: Box<dyn Io>, address: Arc<str>, guard: SlotGuard) -> Self {
+        let slot = guard.slot.clone();
         Self {
             io,
-            lost: Box::pin(seat.lost.clone().cancelled_owned()),
-            peer: Peer { address, seat },
-            _ticket: ticket,
+            lost: Box::pin(slot.lost.clone().cancelled_owned()),
+            peer: Peer { address, slot },
+            _guard: guard,
         }
     }
 
@@ -99,33 +99,33 @@ impl Bound {
         })
     }
 
-    pub(crate) fn listen(self, seats: Arc<Seats>) -> Listener {
+    pub(crate) fn listen(self, limiter: Arc<Limiter>) -> Listener {
         let (accepted, connections) = mpsc::channel(64);
         Listener {
             connections,
-            _acceptor: AbortOnDropHandle::new(tokio::spawn(self.accept_into(accepted, seats))),
+            _acceptor: AbortOnDropHandle::new(tokio::spawn(self.accept_into(accepted, limiter))),
         }
     }
 
-    async fn accept_into(self, accepted: mpsc::Sender<Connection>, seats: Arc<Seats>) {
+    async fn accept_into(self, accepted: mpsc::Sender<Connection>, limiter: Arc<Limiter>) {
         loop {
             match (self.socket.accept().await, &self.tls) {
                 (Ok((io, address)), None) => {
-                    drop(accepted.send(Connection::new(io, address, seats.take().await)).await)
+                    drop(accepted.send(Connection::new(io, address, limiter.take().await)).await)
                 }
                 (Ok((io, address)), Some(tls)) => {
-                    let (ticket, handshake, accepted) =
-                        (seats.take().await, tls.current().accept(io), accepted.clone());
+                    let (guard, handshake, accepted) =
+                        (limiter.take().await, tls.current().accept(io), accepted.clone());
                     tokio::spawn(async move {
-                        match ticket
-                            .seat
+                        match guard
+                            .slot
                             .lost
                             .run_until_cancelled(handshake)
                             .await
                             .unwrap_or(Err(io::ErrorKind::TimedOut.into()))
                         {
                             Ok(io) => {
-                                drop(accepted.send(Connection::new(Box::new(io), address, ticket)).await)
+                                drop(accepted.send(Connection::new(Box::new(io), address, guard)).await)
                             }
                             Err(error) => tracing::debug!(?address, %error, "a TLS handshake failed"),
                         }

@@ -9,3 +9,8 @@ pub(crate) fn random_bytes<const N: usize>() -> Result<[u8; N], String> {
         .map_err(|_| "the operating system gives no randomness".to_owned())?;
     Ok(bytes)
 }
+
+/// For tags and ids, which must differ between servers and restarts.
+pub(crate) fn random_number() -> Result<u64, String> {
+    random_bytes().map(u64::from_le_bytes)
+}

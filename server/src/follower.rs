@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::time::Duration;
 
-use gacl_client::clock::Moment;
 use gacl_client::{Client, Config, Error, Replica, Update};
+use gacl_proto::clock::Moment;
 use tokio::sync::Notify;
 use tokio_util::task::AbortOnDropHandle;
 

@@ -3,7 +3,8 @@
 use std::sync::{Arc, LazyLock};
 
 use tokio::sync::{Semaphore, oneshot};
-use tonic::Status;
+
+use crate::base::Error;
 
 pub(crate) struct Pool {
     running: Arc<Semaphore>,
@@ -24,19 +25,19 @@ impl Pool {
 
     pub(crate) async fn run<T: Send + 'static>(
         &self,
-        work: impl FnOnce() -> Result<T, Status> + Send + 'static,
-    ) -> Result<T, Status> {
+        work: impl FnOnce() -> Result<T, Error> + Send + 'static,
+    ) -> Result<T, Error> {
         let (sender, outcome) = oneshot::channel();
         self.run_boxed(Box::new(move || drop(sender.send(work())))).await?;
-        outcome.await.map_err(|_| Status::internal("the request failed"))?
+        outcome.await.map_err(|_| Error::internal("the request failed"))?
     }
 
     /// Not generic, so that tokio's task code is compiled once for all kinds of work.
-    async fn run_boxed(&self, work: Box<dyn FnOnce() + Send>) -> Result<(), Status> {
+    async fn run_boxed(&self, work: Box<dyn FnOnce() + Send>) -> Result<(), Error> {
         let _admitted = self
             .admitted
             .try_acquire()
-            .map_err(|_| Status::resource_exhausted("too many slow requests are waiting; try again later"))?;
+            .map_err(|_| Error::resource_exhausted("too many slow requests are waiting; try again later"))?;
         let permit = self.running.clone().acquire_owned().await;
         // Work that panics drops its sender, and `run` reports that.
         let _ = tokio::task::spawn_blocking(move || (work(), permit).0).await;

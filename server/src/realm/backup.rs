@@ -1,16 +1,16 @@
 //! From a backup's parts to realms.
 
 use gacl_engine::{Change, Document, Policy, Record, WriteOptions};
-use gacl_proto::{FEATURE_LEVEL, FromProto, to_status, v1};
-use tonic::Status;
+use gacl_proto::{FEATURE_LEVEL, FromProto, v1};
 
+use crate::base::Error;
 use crate::realm::{State, realm_name};
 
 /// Joins each realm's parts into one.
-pub(crate) fn gather(realms: &mut Vec<v1::BackupPart>, mut part: v1::BackupPart) -> Result<(), Status> {
+pub(crate) fn gather(realms: &mut Vec<v1::BackupPart>, mut part: v1::BackupPart) -> Result<(), Error> {
     part.realm = realm_name(&part.realm)?.to_owned();
     if part.feature_level > FEATURE_LEVEL {
-        return Err(Status::failed_precondition(format!(
+        return Err(Error::failed_precondition(format!(
             "the backup needs feature level {}, and this server has {FEATURE_LEVEL}",
             part.feature_level
         )));
@@ -22,7 +22,7 @@ pub(crate) fn gather(realms: &mut Vec<v1::BackupPart>, mut part: v1::BackupPart)
         last.records.append(&mut part.records);
         last.is_last = part.is_last;
     } else if realms.iter().any(|earlier| earlier.realm == part.realm) || part.revision > 1 << 62 {
-        return Err(Status::invalid_argument(format!(
+        return Err(Error::invalid_argument(format!(
             "part: the realm {:?} comes twice, or has an impossible revision",
             part.realm
         )));
@@ -33,10 +33,10 @@ pub(crate) fn gather(realms: &mut Vec<v1::BackupPart>, mut part: v1::BackupPart)
 }
 
 /// A backup comes from outside, so it is validated like any write before it is taken as it is.
-pub(crate) fn rebuild(realm: v1::BackupPart) -> Result<State, Status> {
+pub(crate) fn rebuild(realm: v1::BackupPart) -> Result<State, Error> {
     let mut document = Document::default();
     document.records =
-        Vec::from_proto(realm.records).map_err(|error| to_status(error.within("part.records")))?;
+        Vec::from_proto(realm.records).map_err(|error| Error::from(error.within("part.records")))?;
     let (mut draft, mut newest) = (Policy::default().draft(), 0);
     for record in &document.records {
         if let Record::Rule(rule) = record
@@ -44,16 +44,16 @@ pub(crate) fn rebuild(realm: v1::BackupPart) -> Result<State, Status> {
                 || rule.sequence > 1 << 62
                 || rule.sequence <= std::mem::replace(&mut newest, rule.sequence))
         {
-            return Err(Status::invalid_argument("part.records: rules need ids, and must come oldest first"));
+            return Err(Error::invalid_argument("part.records: rules need ids, and must come oldest first"));
         }
-        draft.apply(Change::Put(record.clone())).map_err(to_status)?;
+        draft.apply(Change::Put(record.clone()))?;
     }
-    let policy = draft.finish(realm.revision).map_err(to_status)?;
+    let policy = draft.finish(realm.revision)?;
     if realm.digest.is_some_and(|digest| digest != policy.digest()) {
-        return Err(Status::invalid_argument("part.records: they do not match their digest"));
+        return Err(Error::invalid_argument("part.records: they do not match their digest"));
     }
-    if policy.apply(document, &WriteOptions::default()).map_err(to_status)?.change_count() > 0 {
-        return Err(Status::invalid_argument("part.records: these are not records as a backup has them"));
+    if policy.apply(document, &WriteOptions::default())?.change_count() > 0 {
+        return Err(Error::invalid_argument("part.records: these are not records as a backup has them"));
     }
     Ok(State { policy, tag: realm.tag })
 }

@@ -1,6 +1,7 @@
-//! The connections that a server has room for, on all its listeners together.
+//! The connection limiter: the connections that a server has room for, on all its listeners together.
 
-use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicU64, AtomicUsize};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
@@ -8,8 +9,7 @@ use foldhash::HashMap;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio_util::sync::CancellationToken;
 
-use crate::auth::Caller;
-use crate::lock;
+use crate::base::lock;
 
 /// For a connection's handshake and first request.
 const FIRST_REQUEST_TIME: Duration = Duration::from_secs(10);
@@ -17,48 +17,52 @@ const FIRST_REQUEST_TIME: Duration = Duration::from_secs(10);
 const GRACE: Duration = Duration::from_secs(1);
 const RETRY: Duration = Duration::from_millis(100);
 
+/// The holder of a slot on which no whole request has come yet.
 const SILENT: usize = 0;
+/// The holder of one whose requests had no token.
 const ANONYMOUS: usize = 1;
 
-pub(crate) struct Seats {
+pub(crate) struct Limiter {
     free: Arc<Semaphore>,
     most: usize,
     /// On an open server all callers are one, and none is asked to leave.
     tells_callers_apart: bool,
-    taken: Mutex<HashMap<u64, Arc<Seat>>>,
+    taken: Mutex<HashMap<u64, Arc<Slot>>>,
     next_id: AtomicU64,
     warned_at: Mutex<Option<Instant>>,
 }
 
-pub(crate) struct Seat {
+/// One connection's place.
+pub(crate) struct Slot {
     since: Instant,
-    /// `SILENT`, `ANONYMOUS`, or the address of the caller who last used it.
+    /// `SILENT`, `ANONYMOUS`, or the id of the caller who last used it.
     holder: AtomicUsize,
+    /// Fires when the connection must close.
     pub(crate) lost: CancellationToken,
 }
 
-impl Seat {
-    /// Says that a whole request has come.
-    pub(crate) fn settle(&self, caller: Option<&Caller>) {
-        match caller {
-            Some(caller) => self.holder.store(std::ptr::from_ref(caller).addr(), Relaxed),
+impl Slot {
+    /// Says that a whole request has come, from the caller with this id or without a token.
+    pub(crate) fn note_request(&self, caller_id: Option<usize>) {
+        match caller_id {
+            Some(id) => self.holder.store(id, Relaxed),
             None => _ = self.holder.fetch_max(ANONYMOUS, Relaxed),
         }
     }
 }
 
-/// Frees its seat when dropped.
-pub(crate) struct Ticket {
-    pub(crate) seat: Arc<Seat>,
+/// Frees its slot when dropped.
+pub(crate) struct SlotGuard {
+    pub(crate) slot: Arc<Slot>,
     id: u64,
-    seats: Arc<Seats>,
+    limiter: Arc<Limiter>,
     _permit: Option<OwnedSemaphorePermit>,
 }
 
-impl Drop for Ticket {
+impl Drop for SlotGuard {
     fn drop(&mut self) {
-        lock(&self.seats.taken).remove(&self.id);
-        self.seat.lost.cancel();
+        lock(&self.limiter.taken).remove(&self.id);
+        self.slot.lost.cancel();
     }
 }
 
@@ -72,20 +76,20 @@ fn room() -> usize {
     1 << 20
 }
 
-impl Seats {
+impl Limiter {
     pub(crate) fn new(tells_callers_apart: bool) -> Arc<Self> {
-        let (most, (taken, next_id, warned_at)) = (room(), Default::default());
+        let most = room();
         Arc::new(Self {
             free: Arc::new(Semaphore::new(most)),
             most,
             tells_callers_apart,
-            taken,
-            next_id,
-            warned_at,
+            taken: Mutex::default(),
+            next_id: AtomicU64::default(),
+            warned_at: Mutex::default(),
         })
     }
 
-    pub(crate) async fn take(self: &Arc<Self>) -> Ticket {
+    pub(crate) async fn take(self: &Arc<Self>) -> SlotGuard {
         let mut permit = self.free.clone().try_acquire_owned().ok();
         while permit.is_none() {
             self.make_room();
@@ -94,10 +98,10 @@ impl Seats {
                 .ok()
                 .and_then(Result::ok);
         }
-        let seat =
-            Arc::new(Seat { since: Instant::now(), holder: SILENT.into(), lost: CancellationToken::new() });
-        let (id, watched) = (self.next_id.fetch_add(1, Relaxed), seat.clone());
-        lock(&self.taken).insert(id, seat.clone());
+        let slot =
+            Arc::new(Slot { since: Instant::now(), holder: SILENT.into(), lost: CancellationToken::new() });
+        let (id, watched) = (self.next_id.fetch_add(1, Relaxed), slot.clone());
+        lock(&self.taken).insert(id, slot.clone());
         tokio::spawn(async move {
             if tokio::time::timeout(FIRST_REQUEST_TIME, watched.lost.cancelled()).await.is_err()
                 && watched.holder.load(Relaxed) == SILENT
@@ -105,7 +109,7 @@ impl Seats {
                 watched.lost.cancel();
             }
         });
-        Ticket { seat, id, seats: self.clone(), _permit: permit }
+        SlotGuard { slot, id, limiter: self.clone(), _permit: permit }
     }
 
     /// Closes the oldest connection without a token, or else one of a token that holds most of them.
@@ -119,15 +123,17 @@ impl Seats {
         }
         let taken = lock(&self.taken);
         let mut counts = HashMap::<usize, usize>::default();
-        taken.values().for_each(|seat| *counts.entry(seat.holder.load(Relaxed)).or_default() += 1);
+        taken.values().for_each(|slot| *counts.entry(slot.holder.load(Relaxed)).or_default() += 1);
         let candidates =
-            taken.values().filter(|seat| seat.since.elapsed() > GRACE && !seat.lost.is_cancelled());
-        let ranked = candidates.filter_map(|seat| {
-            let holder = seat.holder.load(Relaxed);
+            taken.values().filter(|slot| slot.since.elapsed() > GRACE && !slot.lost.is_cancelled());
+        let ranked = candidates.filter_map(|slot| {
+            let holder = slot.holder.load(Relaxed);
             let is_greedy =
                 self.tells_callers_apart && counts.get(&holder).is_some_and(|count| *count > self.most / 2);
-            (holder <= ANONYMOUS || is_greedy).then_some(((holder > ANONYMOUS, seat.since), seat))
+            (holder <= ANONYMOUS || is_greedy).then_some(((holder > ANONYMOUS, slot.since), slot))
         });
-        ranked.min_by_key(|(rank, _)| *rank).into_iter().for_each(|(_, seat)| seat.lost.cancel());
+        if let Some((_, slot)) = ranked.min_by_key(|(rank, _)| *rank) {
+            slot.lost.cancel();
+        }
     }
 }

@@ -1,16 +1,16 @@
 //! Past revisions.
 
 use gacl_engine::{Change, Diff, Effort, Page, Policy, Revision, Timestamp, Written};
-use gacl_proto::to_status;
-use tonic::Status;
 
-use crate::app::{App, View};
+use crate::app::App;
+use crate::base::Error;
+use crate::read::View;
 use crate::realm::{Realm, State};
 use crate::store::{Entry, Header, Store, decode_changes, replay};
 
 impl App {
     /// The realm's policy at a revision in its history; `None` is the view's own.
-    pub(crate) async fn policy_at(&self, view: &View, revision: Option<u64>) -> Result<Policy, Status> {
+    pub(crate) async fn policy_at(&self, view: &View, revision: Option<u64>) -> Result<Policy, Error> {
         let Some(revision) = revision.filter(|revision| *revision != view.revision()) else {
             return Ok(Policy::clone(view));
         };
@@ -21,7 +21,7 @@ impl App {
                     .policy()
                     .draft()
                     .finish(revision)
-                    .map_err(to_status)
+                    .map_err(Error::from)
             })
             .await
     }
@@ -33,7 +33,7 @@ impl App {
         from: Option<u64>,
         to: Option<u64>,
         effort: Effort,
-    ) -> Result<Diff, Status> {
+    ) -> Result<Diff, Error> {
         let [from, to] = [from, to].map(|revision| revision.unwrap_or(view.revision()));
         let (store, view) = (self.committer()?.store.clone(), view.clone());
         view.clone()
@@ -41,7 +41,7 @@ impl App {
                 let [from, to] =
                     [from, to].map(|revision| rewind(&*store, &view.realm, &view.state, revision));
                 let (from, to) = (from?, to?);
-                Ok(from.policy().roll_back(from.undo().chain(to.changes())).map_err(to_status)?.diff(effort))
+                Ok(from.policy().roll_back(from.undo().chain(to.changes()))?.diff(effort))
             })
             .await
     }
@@ -53,11 +53,11 @@ pub(crate) fn rewind(
     realm: &Realm,
     state: &State,
     revision: u64,
-) -> Result<Written, Status> {
+) -> Result<Written, Error> {
     let current = state.policy.revision();
     let out_of_reach = || {
         let oldest = realm.describe().oldest_revision;
-        Status::not_found(format!(
+        Error::not_found(format!(
             "revision {revision} is not in the history, which goes from {oldest} to {current}"
         ))
     };
@@ -65,13 +65,13 @@ pub(crate) fn rewind(
         return Err(out_of_reach());
     }
     let mut entries: Vec<Entry> = Vec::new();
-    while let Some(next) =
-        Some(entries.last().map_or(revision, |last| last.header.revision) + 1).filter(|next| *next <= current)
-    {
+    let mut next = revision + 1;
+    while next <= current {
         let more = store.entries(realm.id, next..=current)?;
         if more.first().is_none_or(|first| first.header.revision != next) {
             return Err(out_of_reach());
         }
+        next = more.last().map_or(next, |last| last.header.revision) + 1;
         entries.extend(more);
     }
     let (mut position, mut digest, mut undo) = (state.position(), None, Vec::new());
@@ -88,16 +88,19 @@ pub(crate) fn rewind(
         .flat_map(decode_changes::<Change>)
         .map_while(|change| change.map_err(|error| failure = Some(error)).ok());
     let written = state.policy.roll_back(changes);
-    let written = failure.map_or_else(|| written.map_err(to_status), |error| Err(error.into()))?;
+    if let Some(error) = failure {
+        return Err(error.into());
+    }
+    let written = written?;
     replay::require_digest(written.policy().digest(), digest, revision)?;
     Ok(written)
 }
 
 /// Newest first. A token is the last revision listed.
-pub(crate) fn list(realm: &Realm, page_size: u32, page_token: &str) -> Result<Page<Revision>, Status> {
+pub(crate) fn list(realm: &Realm, page_size: u32, page_token: &str) -> Result<Page<Revision>, Error> {
     let before = if page_token.is_empty() { Ok(u64::MAX) } else { page_token.parse() };
     let before = before
-        .map_err(|_| Status::invalid_argument("page_token: this is not a token from an earlier page"))?;
+        .map_err(|_| Error::invalid_argument("page_token: this is not a token from an earlier page"))?;
     let journal = realm.journal();
     let mut older = journal.headers().iter().rev().filter(|header| header.revision < before);
     let mut page = Page::default();

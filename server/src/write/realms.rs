@@ -1,10 +1,9 @@
 //! Creating, renaming and deleting realms.
 
-use tonic::Status;
-
 use crate::Scope;
+use crate::admission::Caller;
 use crate::app::App;
-use crate::auth::Caller;
+use crate::base::Error;
 use crate::realm::realm_name;
 
 impl App {
@@ -13,7 +12,7 @@ impl App {
         caller: &Caller,
         name: &str,
         if_missing: bool,
-    ) -> Result<bool, Status> {
+    ) -> Result<bool, Error> {
         let name = administered(caller, name)?;
         self.committer()?.submit(None, move |pending| pending.create_realm(&name, if_missing)).await
     }
@@ -23,17 +22,12 @@ impl App {
         caller: &Caller,
         name: &str,
         new_name: &str,
-    ) -> Result<(), Status> {
+    ) -> Result<(), Error> {
         let (name, new_name) = (administered(caller, name)?, administered(caller, new_name)?);
         self.committer()?.submit(None, move |pending| pending.rename_realm(&name, &new_name)).await
     }
 
-    pub(crate) async fn delete_realm(
-        &self,
-        caller: &Caller,
-        name: &str,
-        cascade: bool,
-    ) -> Result<(), Status> {
+    pub(crate) async fn delete_realm(&self, caller: &Caller, name: &str, cascade: bool) -> Result<(), Error> {
         let (name, deleted) = (administered(caller, name)?, name);
         self.committer()?.submit(None, move |pending| pending.delete_realm(&name, cascade)).await?;
         // Its history is gone, so the log is the only record.
@@ -42,7 +36,7 @@ impl App {
     }
 }
 
-fn administered(caller: &Caller, realm: &str) -> Result<String, Status> {
+fn administered(caller: &Caller, realm: &str) -> Result<String, Error> {
     let realm = realm_name(realm)?;
     caller.require(Scope::Admin, realm).map(|()| realm.to_owned())
 }

@@ -1,19 +1,24 @@
-//! Who is calling, and what they may do.
+//! Admission: who is calling, what they may do, and how much they may have under way.
+//!
+//! [`Tokens`] turns a bearer token into a [`Caller`], by the lines of the tokens file. Each caller has scopes,
+//! realms and a `Quota`, and `request` holds every request to that quota. A token is judged before its
+//! request's body is read, so nobody can make the server hold what they may not send.
 
-mod allowance;
-mod entry;
+mod quota;
+pub(crate) mod request;
+mod token_entry;
 mod tokens;
 
 use std::sync::Arc;
 
-use tokio_util::sync::CancellationToken;
-use tonic::Status;
-
-use allowance::Allowance;
-pub(crate) use allowance::{Charge, UPLOAD_BYTES};
-pub(crate) use entry::hex;
-pub use entry::{Scope, TokenEntry};
+use quota::Quota;
+pub(crate) use quota::{Charge, UPLOAD_BYTES};
+pub(crate) use token_entry::hex;
+pub use token_entry::{Scope, TokenEntry};
 pub(crate) use tokens::Tokens;
+use tokio_util::sync::CancellationToken;
+
+use crate::base::Error;
 
 /// The holder of one token, or anyone on an open server.
 pub(crate) struct Caller {
@@ -21,17 +26,22 @@ pub(crate) struct Caller {
     entry: Option<TokenEntry>,
     /// Fires when the token's line is removed or changed.
     pub(crate) revoked: CancellationToken,
-    pub(crate) allowance: Allowance,
+    pub(crate) quota: Quota,
 }
 
 impl Caller {
     fn new(entry: Option<TokenEntry>, max_streams: usize) -> Arc<Self> {
-        Arc::new(Self { entry, revoked: CancellationToken::new(), allowance: Allowance::new(max_streams) })
+        Arc::new(Self { entry, revoked: CancellationToken::new(), quota: Quota::new(max_streams) })
     }
 
     /// The server itself.
     pub(crate) fn unrestricted() -> Arc<Self> {
         Self::new(None, 1)
+    }
+
+    /// Tells it from every other caller for as long as it lives. It is never 0 or 1.
+    fn id(&self) -> usize {
+        std::ptr::from_ref(self).addr()
     }
 
     pub(crate) fn name(&self) -> &str {
@@ -51,12 +61,12 @@ impl Caller {
                 .is_none_or(|entry| entry.realms.iter().any(|held| held == "*" || held == realm))
     }
 
-    pub(crate) fn require_scope(&self, scope: Scope) -> Result<(), Status> {
+    pub(crate) fn require_scope(&self, scope: Scope) -> Result<(), Error> {
         if self.revoked.is_cancelled() {
             return Err(Self::revocation());
         }
         if !self.has_scope(scope) {
-            return Err(Status::permission_denied(format!(
+            return Err(Error::permission_denied(format!(
                 "the token {:?} lacks the scope {scope}",
                 self.name()
             )));
@@ -64,24 +74,24 @@ impl Caller {
         Ok(())
     }
 
-    pub(crate) fn require(&self, scope: Scope, realm: &str) -> Result<(), Status> {
+    pub(crate) fn require(&self, scope: Scope, realm: &str) -> Result<(), Error> {
         self.require_scope(scope)?;
         if !self.may(scope, realm) {
             let realm = if realm == "*" { "all realms".to_owned() } else { format!("the realm {realm:?}") };
-            return Err(Status::permission_denied(format!("the token {:?} is not for {realm}", self.name())));
+            return Err(Error::permission_denied(format!("the token {:?} is not for {realm}", self.name())));
         }
         Ok(())
     }
 
-    pub(crate) fn revocation() -> Status {
-        Status::unauthenticated("the token has been removed or changed")
+    pub(crate) fn revocation() -> Error {
+        Error::unauthenticated("the token has been removed or changed")
     }
 
     /// Runs work that may take long off the threads that serve checks.
     pub(crate) async fn slowly<T: Send + 'static>(
         &self,
-        work: impl FnOnce() -> Result<T, Status> + Send + 'static,
-    ) -> Result<T, Status> {
-        self.allowance.slow_reads.run(work).await
+        work: impl FnOnce() -> Result<T, Error> + Send + 'static,
+    ) -> Result<T, Error> {
+        self.quota.slow_reads.run(work).await
     }
 }

@@ -5,21 +5,22 @@ use std::fs::{File, OpenOptions};
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
-use gacl_proto::v1::BackupPart;
 use prost::Message;
+
+use crate::v1::BackupPart;
 
 /// The first line of a backup.
 pub const BACKUP: &str = "gacl backup 1\n";
 
 /// Writes beside the target, which is replaced only by a whole file.
-pub struct FramedWriter {
+pub struct Writer {
     file: BufWriter<File>,
     checksum: crc32fast::Hasher,
     temporary: PathBuf,
     target: PathBuf,
 }
 
-impl FramedWriter {
+impl Writer {
     /// `prefix` goes in front, outside the checksum.
     pub fn create(target: &Path, prefix: &[u8], first_line: &str) -> io::Result<Self> {
         if target.metadata().is_ok_and(|metadata| !metadata.is_file()) {
@@ -47,10 +48,12 @@ impl FramedWriter {
         self.file.write_all(bytes)
     }
 
+    /// Appends a part.
     pub fn push(&mut self, part: &BackupPart) -> io::Result<()> {
         self.write(&part.encode_length_delimited_to_vec())
     }
 
+    /// Makes the file durable, and puts it in the target's place.
     pub fn finish(mut self) -> io::Result<()> {
         self.file.write_all(&self.checksum.clone().finalize().to_le_bytes())?;
         self.file.flush()?;
@@ -87,7 +90,7 @@ fn remove_abandoned(target: &Path) {
     }
 }
 
-impl Drop for FramedWriter {
+impl Drop for Writer {
     fn drop(&mut self) {
         let _ = std::fs::remove_file(&self.temporary);
     }

@@ -1,4 +1,4 @@
-//! Where a known caller's request is held to its allowance, over gRPC and HTTP alike.
+//! Where a known caller's request is held to its quota, over gRPC and HTTP alike.
 
 use std::pin::{Pin, pin};
 
@@ -8,10 +8,10 @@ use http::{Request, Response};
 use http_body::{Body, Frame};
 use http_body_util::{BodyExt, Full, StreamBody};
 use tokio::sync::{AcquireError, OwnedSemaphorePermit, oneshot};
-use tonic::Status;
 
-use crate::auth::{Caller, Charge};
-use crate::listener::Peer;
+use super::{Caller, Charge};
+use crate::base::Error;
+use crate::connection::listener::Peer;
 
 /// A message of this size is not worth counting.
 const SMALL: usize = 1 << 10;
@@ -29,38 +29,44 @@ pub(crate) struct Kind {
     pub(crate) streams_out: bool,
 }
 
-pub(crate) fn oversized() -> Status {
-    Status::invalid_argument(format!("a message may have at most {REQUEST_BYTES} bytes, once unpacked"))
+pub(crate) fn oversized() -> Error {
+    Error::invalid_argument(format!("a message may have at most {REQUEST_BYTES} bytes, once unpacked"))
 }
 
 pub(crate) type AnyBody = tonic::body::Body;
 
-pub(crate) async fn pass<B, F>(
+/// Reads the request's body within the quota, serves it, and counts the reply until it is sent.
+pub(crate) async fn admit<B, F>(
     caller: &Caller,
     kind: Kind,
     request: Request<B>,
     serve: impl FnOnce(Request<AnyBody>) -> F,
-) -> Result<Response<AnyBody>, Status>
+) -> Result<Response<AnyBody>, Error>
 where
     B: Body<Data = Bytes, Error: Into<tower::BoxError>> + Send + 'static,
     F: Future<Output = Response<AnyBody>> + Send + 'static,
 {
-    let (allowance, (head, body)) = (&caller.allowance, request.into_parts());
-    let _request = allowance.requests.charge(1)?;
-    let settle = || head.extensions.get::<Peer>().into_iter().for_each(|peer| peer.seat.settle(Some(caller)));
+    let quota = &caller.quota;
+    let (head, body) = request.into_parts();
+    let _request = quota.requests.charge(1)?;
+    let note_request = || {
+        if let Some(peer) = head.extensions.get::<Peer>() {
+            peer.slot.note_request(Some(caller.id()));
+        }
+    };
     let (body, weight, _bytes) = if kind.streams_in {
-        settle();
+        note_request();
         (AnyBody::new(body), 0, None)
     } else {
         let (bytes, charge) = read(caller, kind, body).await?;
-        settle();
+        note_request();
         // gzip packs at most about a thousand times.
         let is_packed = head.headers.contains_key("grpc-encoding") && bytes.first() == Some(&1);
         let weight = (bytes.len() * if is_packed { 1000 } else { 1 }).min(REQUEST_BYTES);
         (AnyBody::new(Full::new(bytes)), weight, charge)
     };
 
-    let (bytes, served) = (allowance.bytes.open(), serve(Request::from_parts(head, body)));
+    let (bytes, served) = (quota.bytes.open(), serve(Request::from_parts(head, body)));
     let reply = async move {
         let reply = served.await;
         if kind.streams_out { Ok(reply) } else { charged(reply, bytes, kind.is_write).await }
@@ -70,20 +76,21 @@ where
     }
     // At most one large request for each of the pool's threads.
     let share = if weight > LARGE { weight.max(1 << 20) } else { weight };
-    let turn = allowance.decoded[usize::from(kind.is_write)].clone().acquire_many_owned(share as u32).await;
+    let decoded = if kind.is_write { &quota.decoded_writes } else { &quota.decoded_reads };
+    let permit = decoded.clone().acquire_many_owned(share as u32).await;
     if weight <= LARGE {
         return reply.await;
     }
-    on_own_thread(Box::pin(reply), turn).await
+    on_own_thread(Box::pin(reply), permit).await
 }
 
 async fn on_own_thread(
-    reply: Pin<Box<dyn Future<Output = Result<Response<AnyBody>, Status>> + Send>>,
-    turn: Result<OwnedSemaphorePermit, AcquireError>,
-) -> Result<Response<AnyBody>, Status> {
+    reply: Pin<Box<dyn Future<Output = Result<Response<AnyBody>, Error>> + Send>>,
+    permit: Result<OwnedSemaphorePermit, AcquireError>,
+) -> Result<Response<AnyBody>, Error> {
     let ((mut sender, receiver), runtime) = (oneshot::channel(), tokio::runtime::Handle::current());
     tokio::task::spawn_blocking(move || {
-        let _turn = turn;
+        let _permit = permit;
         let reply = runtime.block_on(async {
             tokio::select! {
                 reply = reply => Some(reply),
@@ -92,7 +99,7 @@ async fn on_own_thread(
         });
         reply.map(|reply| sender.send(reply).is_ok())
     });
-    receiver.await.map_err(|_| Status::internal("the request failed"))?
+    receiver.await.map_err(|_| Error::internal("the request failed"))?
 }
 
 /// A body is charged for all that it announces, at its start. Charged piece by piece, a crowd of
@@ -101,14 +108,14 @@ async fn read<B: Body<Data = Bytes, Error: Into<tower::BoxError>>>(
     caller: &Caller,
     kind: Kind,
     body: B,
-) -> Result<(Bytes, Option<Charge>), Status> {
+) -> Result<(Bytes, Option<Charge>), Error> {
     let mut expected = usize::try_from(body.size_hint().lower()).unwrap_or(usize::MAX);
-    let (mut body, mut first, mut all, mut charge) = (
-        pin!(body.map_err(|error| Status::from_error(error.into()))),
-        Bytes::new(),
-        BytesMut::new(),
-        None::<Charge>,
-    );
+    let mut body =
+        pin!(body.map_err(|error| Error::cancelled(format!("the request broke off: {}", error.into()))));
+    // Most bodies come in one piece, which is kept as it is. Only those of several are copied together.
+    let mut first = Bytes::new();
+    let mut all = BytesMut::new();
+    let mut charge: Option<Charge> = None;
     while let Some(frame) = body.frame().await {
         let Ok(data) = frame?.into_data() else { continue };
         let len = first.len() + all.len() + data.len();
@@ -122,7 +129,7 @@ async fn read<B: Body<Data = Bytes, Error: Into<tower::BoxError>>>(
         }
         expected = expected.clamp(len, REQUEST_BYTES + PREFIX);
         if expected > charge.as_ref().map_or(SMALL, Charge::amount) {
-            let charge = charge.get_or_insert_with(|| caller.allowance.bytes.open());
+            let charge = charge.get_or_insert_with(|| caller.quota.bytes.open());
             charge.add(expected - charge.amount())?;
         }
         if len == data.len() {
@@ -148,12 +155,12 @@ async fn charged(
     reply: Response<AnyBody>,
     mut charge: Charge,
     is_write: bool,
-) -> Result<Response<AnyBody>, Status> {
+) -> Result<Response<AnyBody>, Error> {
     if reply.body().is_end_stream() {
         return Ok(reply);
     }
     let (head, body) = reply.into_parts();
-    let collected = body.collect().await?;
+    let collected = body.collect().await.map_err(|status| Error::internal(status.message()))?;
     let (trailers, mut data) = (collected.trailers().cloned(), collected.to_bytes());
     // A write has been made, so its reply is never refused.
     if data.len() > SMALL {
@@ -162,7 +169,7 @@ async fn charged(
     }
     let body = match trailers {
         Some(trailers) => AnyBody::new(StreamBody::new(tokio_stream::iter(
-            [Frame::data(data), Frame::trailers(trailers)].map(Ok::<_, Status>),
+            [Frame::data(data), Frame::trailers(trailers)].map(Ok::<_, std::convert::Infallible>),
         ))),
         None => AnyBody::new(Full::new(data)),
     };

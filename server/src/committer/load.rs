@@ -1,9 +1,8 @@
-//! Bringing what is published up to what is stored.
+//! Publishing one realm as the store has it: by its newer journal entries, or else by loading it whole.
 
 use std::sync::Arc;
-use std::time::Duration;
 
-use gacl_client::clock::Moment;
+use gacl_proto::clock::Moment;
 
 use super::Context;
 use crate::realm::{Freshness, Journal, Realm, State};
@@ -11,19 +10,6 @@ use crate::store::{Catalog, Head, StoreError, replay};
 
 /// An entry past this size is left to a thread of its own.
 const QUICK_BYTES: u64 = 256 << 10;
-const RETRY: Duration = Duration::from_secs(1);
-
-/// Why a realm as published is not the one that is stored.
-pub(super) enum Lag {
-    Loading,
-    Failed(StoreError, Moment),
-}
-
-impl Lag {
-    pub(super) fn is_due(&self) -> bool {
-        matches!(self, Self::Failed(_, since) if since.elapsed() > RETRY)
-    }
-}
 
 fn is_at(state: &State, head: &Head) -> bool {
     state.position() == head.position() && head.digest.is_none_or(|it| it == state.policy.digest())
@@ -34,22 +20,14 @@ impl Context {
     /// only if the head has stayed the same.
     pub(super) fn load_all(&self) -> Result<Catalog, StoreError> {
         loop {
-            let (asked_at, catalog) = (Moment::now(), self.store.catalog()?);
+            let asked_at = Moment::now();
+            let catalog = self.store.catalog()?;
             catalog.verify()?;
             let failure =
                 catalog.realms().find_map(|head| Some((head, self.bring_up(head, asked_at).err()?)));
-            match failure {
-                None => return Ok(catalog),
-                Some((head, error))
-                    if self
-                        .store
-                        .catalog()?
-                        .by_id(head.id)
-                        .is_some_and(|it| it.checkpoint == head.checkpoint) =>
-                {
-                    return Err(error);
-                }
-                Some(_) => {}
+            let Some((head, error)) = failure else { return Ok(catalog) };
+            if self.store.catalog()?.by_id(head.id).is_some_and(|now| now.checkpoint == head.checkpoint) {
+                return Err(error);
             }
         }
     }
@@ -57,11 +35,11 @@ impl Context {
     /// Vouches for what is published if that is still what is stored. It publishes nothing, since the
     /// commit that is being waited for may already be there.
     pub(super) fn confirm_unchanged(&self) {
-        let (asked_at, Ok(catalog)) =
-            (Moment::now(), self.store.catalog().and_then(|it| it.verify().map(|()| it)))
-        else {
+        let asked_at = Moment::now();
+        let Ok(catalog) = self.store.catalog() else { return };
+        if catalog.verify().is_err() {
             return;
-        };
+        }
         let mut is_all_there = catalog.realms().count() == self.realms.all().len();
         for head in catalog.realms() {
             match self.realms.get(&head.name).filter(|realm| realm.id == head.id) {
@@ -95,7 +73,10 @@ impl Context {
         asked_at: Moment,
         is_hurried: bool,
     ) -> Result<bool, StoreError> {
-        for page in (0..).take_while(|_| realm.id == head.id) {
+        if realm.id != head.id {
+            return Ok(false);
+        }
+        for page in 0.. {
             let mut state = realm.state.load_full();
             if state.policy.revision() >= head.revision {
                 let is_same = is_at(&state, head);
@@ -125,8 +106,7 @@ impl Context {
     }
 
     fn reload(&self, head: &Head, asked_at: Moment) -> Result<(), StoreError> {
-        let (policy, tag) = replay::load(&*self.store, head)?;
-        let state = Arc::new(State { policy, tag });
+        let state = Arc::new(State { policy: replay::load(&*self.store, head)?, tag: head.tag });
         // A retry may name a write that has only just left the history.
         let last = state.policy.revision();
         let headers = self
