@@ -60,7 +60,8 @@ where
             ResponseBody: Body<Data = Bytes, Error: Into<StdError>> + Send + 'static,
         >,
 {
-    let (mut grpc, path) = (Grpc::new(transport), PathAndQuery::from_static("/gacl.v1.WatchService/Watch"));
+    let mut grpc = Grpc::new(transport);
+    let path = PathAndQuery::from_static("/gacl.v1.WatchService/Watch");
     grpc.ready().await.map_err(|error| Status::unknown(error.into().to_string()))?;
     Ok(grpc
         .server_streaming(Request::new(request), path, tonic_prost::ProstCodec::default())

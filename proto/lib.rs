@@ -84,7 +84,8 @@ pub fn in_parts_of<M: prost::Message>(
         if is_done {
             return None;
         }
-        let (mut part, mut bytes) = (Vec::new(), 0);
+        let mut part = Vec::new();
+        let mut bytes = 0;
         while let Some((len, message)) = messages.next_if(|(len, _)| bytes == 0 || bytes + len <= most_bytes)
         {
             bytes += len;

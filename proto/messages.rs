@@ -151,7 +151,9 @@ macro_rules! pages {
             |page| v1::$response { $items: page.items.into_proto(), next_page_token: page.next_page_token, revision: page.revision },
             |proto| {
                 let mut page = Page::default();
-                (page.items, page.next_page_token, page.revision) = (Vec::from_proto(proto.$items)?, proto.next_page_token, proto.revision);
+                page.items = Vec::from_proto(proto.$items)?;
+                page.next_page_token = proto.next_page_token;
+                page.revision = proto.revision;
                 page
             }
         );

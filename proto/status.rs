@@ -48,7 +48,8 @@ pub fn from_status(status: &Status) -> Option<Error> {
         status.get_details_bad_request().map(|details| details.field_violations).unwrap_or_default();
     let faults = violations.into_iter().map(|violation| {
         let mut fault = Fault::default();
-        (fault.field, fault.message) = (violation.field, violation.description);
+        fault.field = violation.field;
+        fault.message = violation.description;
         fault
     });
     Some(if faults.len() == 0 {

@@ -55,7 +55,7 @@ fn quiet_sled() {
     let report = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| match panic.location() {
         Some(place) if place.file().contains("sled-0.") => {
-            tracing::error!(cause = panic.payload().downcast_ref::<String>(), "sled gave up")
+            tracing::error!(cause = panic.payload().downcast_ref::<String>(), "sled gave up");
         }
         _ => report(panic),
     }));

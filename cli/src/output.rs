@@ -18,9 +18,9 @@ macro_rules! note {
     ($($text:tt)*) => { $crate::output::to_stderr(&format!($($text)*)) };
 }
 
-pub type Outcome = anyhow::Result<ExitCode>;
+pub type CommandResult = anyhow::Result<ExitCode>;
 
-pub const DONE: Outcome = Ok(ExitCode::SUCCESS);
+pub const DONE: CommandResult = Ok(ExitCode::SUCCESS);
 
 #[derive(Clone, Copy)]
 pub enum Tone {
@@ -84,7 +84,9 @@ pub fn to_stderr(text: &str) {
 
 pub fn report(error: &anyhow::Error) {
     if error.downcast_ref::<io::Error>().is_none_or(|error| error.kind() != io::ErrorKind::BrokenPipe) {
-        format!("{error:#}").lines().for_each(|line| note!("error: {line}"));
+        for line in format!("{error:#}").lines() {
+            note!("error: {line}");
+        }
     }
 }
 

@@ -87,7 +87,9 @@ pub async fn all_pages<T>(
     limit: Option<usize>,
     page: impl AsyncFn(String) -> Result<Page<T>, Error>,
 ) -> Result<Vec<T>, Error> {
-    let (mut items, mut token, limit) = (Vec::new(), String::new(), limit.unwrap_or(usize::MAX));
+    let mut items = Vec::new();
+    let mut token = String::new();
+    let limit = limit.unwrap_or(usize::MAX);
     loop {
         let page = page(token).await?;
         items.extend(page.items);

@@ -194,7 +194,9 @@ pub(crate) fn stream_of<T: Clone + Send + Sync + 'static, R>(
     records: fn(&T) -> usize,
     request: impl Fn(T) -> R + Send + 'static,
 ) -> Requests<R> {
-    let (progress, total, mut done) = (config.progress.clone(), parts.iter().map(records).sum::<usize>(), 0);
+    let progress = config.progress.clone();
+    let total = parts.iter().map(records).sum::<usize>();
+    let mut done = 0;
     Requests(Box::new((0..parts.len()).map(move |index| {
         done += records(&parts[index]);
         progress(done as u64, Some(total as u64));

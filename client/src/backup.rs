@@ -20,7 +20,8 @@ impl Admin {
         let mut parts = call!(self.connection, RealmServiceClient.backup, v1::BackupRequest {})?;
         let mut file =
             backup_file::Writer::create(path.as_ref(), &[], backup_file::BACKUP).map_err(failed)?;
-        let (mut realms, mut records) = (Vec::new(), 0);
+        let mut realms = Vec::new();
+        let mut records = 0;
         loop {
             let part = self
                 .connection
@@ -47,7 +48,9 @@ impl Admin {
         let parts: Result<Arc<[_]>, String> =
             backup_file::read(&bytes, backup_file::BACKUP).and_then(Iterator::collect);
         let parts = parts.map_err(|error| unusable("read", path.as_ref(), error))?;
-        parts.iter().try_for_each(|part| Error::require_feature_level(part.feature_level))?;
+        for part in parts.iter() {
+            Error::require_feature_level(part.feature_level)?;
+        }
         let send = |transport| {
             let requests = stream_of(
                 parts.clone(),

@@ -222,7 +222,8 @@ impl Client {
             ExportRequest,
             v1::ExportRequest { revision, ..Default::default() }
         );
-        let (mut draft, mut records) = (Policy::default().draft(), 0);
+        let mut draft = Policy::default().draft();
+        let mut records = 0;
         loop {
             let part = self.connection.next(&mut parts).await?;
             Error::require_feature_level(part.feature_level)?;

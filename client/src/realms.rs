@@ -10,7 +10,8 @@ use crate::{Admin, Client, Error};
 impl Client {
     /// All the realms that this caller may read, by name.
     pub async fn list_realms(&self) -> Result<Vec<Realm>, Error> {
-        let (mut realms, mut page_token) = (Vec::new(), String::new());
+        let mut realms = Vec::new();
+        let mut page_token = String::new();
         loop {
             let page = call!(
                 self.connection,

@@ -28,7 +28,9 @@ impl Transport {
         let mut authorization = value
             .transpose()
             .map_err(|()| Error::Config("the token has characters that no token has".to_owned()))?;
-        authorization.iter_mut().for_each(|value| value.set_sensitive(true));
+        if let Some(value) = &mut authorization {
+            value.set_sensitive(true);
+        }
         Ok(Self { channel, authorization })
     }
 }
@@ -50,7 +52,8 @@ impl tower::Service<Request<Body>> for Transport {
 }
 
 fn as_grpc(response: Response<Body>) -> Response<Body> {
-    let (status, headers) = (response.status(), response.headers());
+    let status = response.status();
+    let headers = response.headers();
     let is_grpc = headers
         .get(header::CONTENT_TYPE)
         .is_some_and(|kind| kind.as_bytes().starts_with(b"application/grpc"));

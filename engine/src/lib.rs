@@ -23,18 +23,17 @@
 
 #[macro_use]
 mod base;
-mod check;
+mod api;
+mod classes;
 mod collections;
 mod condition;
+mod evaluation;
 mod file;
 mod index;
 mod model;
 mod policy;
 mod query;
-mod rows;
-mod scene;
 mod sql;
-mod strategy;
 mod write;
 
 pub use base::error::{Error, ErrorKind, Fault};
@@ -47,6 +46,7 @@ pub use model::attributes::Attributes;
 pub use model::check::{Check, Decision, Facts};
 pub use model::entity::Entity;
 pub use model::history::{Realm, Revision};
+pub(crate) use model::kind::EntityKind;
 pub use model::kind::Kind;
 pub use model::mutation::{
     Cascade, Delete, EditRule, Grant, Membership, Move, Mutation, PutEntity, PutMode, PutRule, PutSection,

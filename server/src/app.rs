@@ -67,7 +67,8 @@ impl App {
         is_enough: impl Fn() -> bool,
     ) -> Result<(), Error> {
         // The margin covers the error in a follower's estimate of when a heartbeat was sent.
-        let (since, margin) = (Moment::now(), Duration::from_millis(10));
+        let since = Moment::now();
+        let margin = Duration::from_millis(10);
         while !matches!(freshness, Freshness::Always)
             && !is_enough()
             && freshness.instant() < Some(since + margin)
@@ -109,6 +110,9 @@ impl App {
                 "this server has no realm; a follower's token must be able to read one",
             ));
         }
-        realms.values().try_for_each(|realm| self.require_fresh(&realm.freshness))
+        for realm in realms.values() {
+            self.require_fresh(&realm.freshness)?;
+        }
+        Ok(())
     }
 }

@@ -20,7 +20,8 @@ const FRESHNESS_INTERVAL: Duration = Duration::from_millis(50);
 pub(crate) async fn run(app: Arc<App>, upstream: Config, client: Client, list_now: Arc<Notify>) {
     let upstream = upstream.max_staleness(app.max_staleness);
     let mut tasks: BTreeMap<String, AbortOnDropHandle<()>> = BTreeMap::new();
-    let (mut was_reachable, mut had_realms) = (true, true);
+    let mut was_reachable = true;
+    let mut had_realms = true;
     loop {
         let asked_at = Moment::now();
         match client.list_realms().await {
@@ -54,7 +55,7 @@ pub(crate) async fn run(app: Arc<App>, upstream: Config, client: Client, list_no
                 }
             }
             Err(error) if std::mem::take(&mut was_reachable) => {
-                tracing::warn!(error = error.to_string(), "cannot list the upstream's realms")
+                tracing::warn!(error = error.to_string(), "cannot list the upstream's realms");
             }
             Err(_) => {}
         }

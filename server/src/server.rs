@@ -57,7 +57,8 @@ impl Server {
     }
 
     async fn try_start(config: Config) -> Result<Self, String> {
-        let (mut background, prefix) = (JoinSet::new(), http::Prefix::parse(&config.http_prefix)?);
+        let mut background = JoinSet::new();
+        let prefix = http::Prefix::parse(&config.http_prefix)?;
         let app = Arc::new(open(&config, &mut background).await?);
         // From here on, an early return closes the store.
         let mut server = Self {
@@ -92,7 +93,8 @@ impl Server {
 
     fn start_background(&mut self, config: &Config) -> Result<(), String> {
         if let Some(path) = config.tokens.clone() {
-            let (app, reload) = (self.app.clone(), self.new_reread());
+            let app = self.app.clone();
+            let reload = self.new_reread();
             self.background.spawn(async move { app.tokens.keep_current(path, reload).await });
         }
         if let Some(certificates) = self.app.certificates.clone() {
@@ -121,7 +123,9 @@ impl Server {
 
     /// Rereads the tokens file and the certificates now, which it otherwise does within a second of a change.
     pub fn reload(&self) {
-        self.rereads.iter().for_each(|reread| reread.notify_one());
+        for reread in &self.rereads {
+            reread.notify_one();
+        }
     }
 
     /// What a client connects to.
@@ -157,8 +161,8 @@ impl Drop for Server {
 
 async fn open(config: &Config, background: &mut JoinSet<()>) -> Result<App, String> {
     let tokens = Tokens::open(config.tokens.as_deref(), config.max_streams)?;
-    let (realms, metrics) =
-        (Arc::new(Realms::default()), Arc::new(Metrics::new().map_err(|error| error.to_string())?));
+    let realms = Arc::new(Realms::default());
+    let metrics = Arc::new(Metrics::new().map_err(|error| error.to_string())?);
     let certificates = config.tls.as_ref().map(Certificates::open).transpose()?;
     let freshness = Arc::new(if matches!(config.source, Source::Folder(_)) {
         Freshness::Always
@@ -170,9 +174,12 @@ async fn open(config: &Config, background: &mut JoinSet<()>) -> Result<App, Stri
         Role::Follower { upstream: upstream.endpoints().join(" or "), list_realms_now: changed }
     } else {
         let retention = Retention { revisions: config.keep_revisions, bytes: config.keep_bytes };
-        let (source, runtime, notified) =
-            (config.source.clone(), tokio::runtime::Handle::current(), changed.clone());
-        let (realms, freshness, metrics) = (realms.clone(), freshness.clone(), metrics.clone());
+        let source = config.source.clone();
+        let runtime = tokio::runtime::Handle::current();
+        let notified = changed.clone();
+        let realms = realms.clone();
+        let freshness = freshness.clone();
+        let metrics = metrics.clone();
         let (place, argument) = match &source {
             Source::Folder(path) => {
                 (format!("the data folder {}", path.display()), path.display().to_string())
@@ -251,7 +258,7 @@ async fn prepare_realms(app: &App, seed: Option<(String, Document)>) -> Result<(
     };
     match seeded {
         Ok(Some(result)) => {
-            tracing::info!(realm, revision = result.revision, "seeded the realm from the policy file")
+            tracing::info!(realm, revision = result.revision, "seeded the realm from the policy file");
         }
         // ABORTED is another server on the same database getting there first.
         Err(error) if error.kind() != ErrorKind::Aborted => return Err(error),
@@ -260,7 +267,7 @@ async fn prepare_realms(app: &App, seed: Option<(String, Document)>) -> Result<(
             tracing::warn!(
                 realm,
                 "the realm {state}, so the policy file was not applied; use `gacl apply` to change it"
-            )
+            );
         }
     }
     Ok(())

@@ -38,9 +38,11 @@ impl Verification {
     /// Reads all of a data folder, a backup file, or a database given by its URL. This needs tokio's
     /// multi-threaded runtime. It fails only if there is nothing to look at.
     pub async fn of(place: &str) -> Result<Self, StartError> {
-        let (owned, runtime) = (place.to_owned(), tokio::runtime::Handle::current());
+        let owned = place.to_owned();
+        let runtime = tokio::runtime::Handle::current();
         let look = tokio::task::spawn_blocking(move || {
-            let (mut found, path) = (Self::default(), Path::new(&owned));
+            let mut found = Self::default();
+            let path = Path::new(&owned);
             let looked = if owned.contains("://") {
                 Postgres::connect(&owned, runtime).and_then(|store| found.look_at_database(&store))
             } else if path.is_dir() {
@@ -52,7 +54,7 @@ impl Verification {
             };
             match looked {
                 Err(StoreError::Damaged(cause)) => {
-                    found.faults.push(format!("{cause}; no realm can be read"))
+                    found.faults.push(format!("{cause}; no realm can be read"));
                 }
                 looked => looked?,
             }
@@ -75,9 +77,11 @@ impl Verification {
     pub fn save(&self, path: &Path) -> std::io::Result<()> {
         let mut file = backup_file::Writer::create(path, &[], backup_file::BACKUP)?;
         for (index, SoundRealm { name, state, .. }) in self.realms.iter().enumerate() {
-            let mut parts =
+            let parts =
                 gacl_proto::backup_parts(name, &state.policy, state.tag, index + 1 == self.realms.len());
-            parts.try_for_each(|part| file.push(&part))?;
+            for part in parts {
+                file.push(&part)?;
+            }
         }
         file.finish()
     }
@@ -148,7 +152,8 @@ impl Verification {
 
     fn look_at_backup(&mut self, bytes: &[u8]) {
         let damage = backup_file::read(bytes, backup_file::BACKUP).err();
-        let (mut realms, mut is_whole) = (Vec::new(), false);
+        let mut realms = Vec::new();
+        let mut is_whole = false;
         for part in backup_file::read_unchecked(bytes, backup_file::BACKUP).map_while(Result::ok) {
             is_whole = part.is_last;
             if backup::gather(&mut realms, part)
@@ -164,14 +169,15 @@ impl Verification {
         let rest = if is_whole { "" } else { "; any realms after those named here are lost" };
         self.faults.extend(damage.as_ref().map(|damage| format!("{damage}{rest}")));
         for realm in realms {
-            let (name, is_proven) = (realm.realm.clone(), damage.is_none() || realm.digest.is_some());
+            let name = realm.realm.clone();
+            let is_proven = damage.is_none() || realm.digest.is_some();
             match backup::rebuild(realm) {
                 Ok(state) if is_proven => self.keep(&name, state),
                 Ok(_) => self
                     .faults
                     .push(format!("realm {name:?}: it has no digest to prove it; all of it is lost")),
                 Err(error) => {
-                    self.faults.push(format!("realm {name:?}: {}; all of it is lost", error.message()))
+                    self.faults.push(format!("realm {name:?}: {}; all of it is lost", error.message()));
                 }
             }
         }

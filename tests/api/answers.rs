@@ -246,6 +246,6 @@ async fn a_generated_client_gets_a_row_filter_as_a_tree_and_as_sql() {
     assert_eq!(reply.filter, Some(gacl_client::engine::RowFilter::IdIn(vec!["7".into()]).into_proto()));
     assert_eq!(
         (&*reply.sql, reply.params, reply.revision),
-        ("(`id` COLLATE BINARY = ?)", vec!["7".into()], 2)
+        ("(`id` = ? AND CAST(`id` AS TEXT) COLLATE BINARY = ?)", vec!["7".into(), "7".into()], 2)
     );
 }

@@ -14,7 +14,8 @@ fn thrown(failure: Failure) -> Error {
 
 /// The promise keeps the process alive until it is settled, and nothing else does.
 fn promised(env: &Env, job: std::result::Result<Job, Failure>) -> Result<Object<'_>> {
-    let (job, (deferred, promise)) = (job.map_err(thrown)?, env.create_deferred()?);
+    let job = job.map_err(thrown)?;
+    let (deferred, promise) = env.create_deferred()?;
     gacl_bindings::spawn(job, |outcome| deferred.resolve(|_| outcome.map_err(thrown))).map_err(thrown)?;
     Ok(promise)
 }

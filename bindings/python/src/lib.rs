@@ -40,9 +40,12 @@ impl Decision {
         condition_error: Option<&str>,
     ) -> Self {
         let mut it = gacl_bindings::Decision::default();
-        (it.allowed, it.conflict, it.revision) = (allowed, conflict, revision);
-        (it.rule, it.value, it.condition_error) =
-            (rule.map(Into::into), value.map(Into::into), condition_error.map(Into::into));
+        it.allowed = allowed;
+        it.conflict = conflict;
+        it.revision = revision;
+        it.rule = rule.map(Into::into);
+        it.value = value.map(Into::into);
+        it.condition_error = condition_error.map(Into::into);
         Self(it)
     }
 

@@ -44,8 +44,9 @@ struct Life {
 
 impl Life {
     fn start(source: Source) -> Result<Self, Failure> {
-        let (replica, (report, attempt), mut task) =
-            (Arc::new(OnceLock::new()), watch::channel(None), JoinSet::new());
+        let replica = Arc::new(OnceLock::new());
+        let (report, attempt) = watch::channel(None);
+        let mut task = JoinSet::new();
         let slot = replica.clone();
         let keep_trying = async move {
             while slot.get().is_none() {
@@ -105,7 +106,8 @@ impl Reader {
         extras: Option<&str>,
     ) -> Result<Decision, Failure> {
         self.with(|life| {
-            let (replica, check) = (life.replica()?, Check::new(subject, action).on(resource));
+            let replica = life.replica()?;
+            let check = Check::new(subject, action).on(resource);
             let Some(extras) = extras else { return Ok(replica.check(check)?) };
             let mut extras: Extras = serde_json::from_str(extras)?;
             match (extras.now.take(), &self.source) {

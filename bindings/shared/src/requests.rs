@@ -149,8 +149,9 @@ impl Request {
                 to_string(&replica.sql(asked.check(), &columns.into_table()?, dialect.parse()?)?)
             }
             Self::Lookup(search) => {
-                let (policy, is_paged, mut lookup) =
-                    (replica.policy()?, search.page_size.is_some(), search.into_lookup()?);
+                let policy = replica.policy()?;
+                let is_paged = search.page_size.is_some();
+                let mut lookup = search.into_lookup()?;
                 let mut found = policy.lookup(&lookup)?;
                 while !is_paged && !found.next_page_token.is_empty() {
                     lookup.page_token = found.next_page_token;

@@ -115,14 +115,14 @@ impl Writer {
     /// The request is a change and its manner, and the answer its revision. The job makes the request's id,
     /// since the calling thread's random keys are the same in every forked child.
     pub fn start(&self, request: &str) -> Result<Job, Failure> {
-        let ((change, manner), admin): ((Change, Manner), _) =
-            (serde_json::from_str(request)?, self.admin()?);
+        let (change, manner): (Change, Manner) = serde_json::from_str(request)?;
+        let admin = self.admin()?;
         let mut options =
             WriteOptions::default().skip_conflicts(true).create_missing(manner.create_missing == Some(true));
-        (options.request_id, options.message) =
-            (manner.request_id.unwrap_or_default(), manner.message.unwrap_or_default());
-        (options.acting_as, options.expected_revision) =
-            (manner.acting_as.map(Name::from), manner.expected_revision);
+        options.request_id = manner.request_id.unwrap_or_default();
+        options.message = manner.message.unwrap_or_default();
+        options.acting_as = manner.acting_as.map(Name::from);
+        options.expected_revision = manner.expected_revision;
         let mutation = change.into_mutation(options.acting_as.is_some());
         Ok(Box::pin(async move {
             if let Mutation::Delete(Delete {

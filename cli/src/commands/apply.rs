@@ -5,7 +5,7 @@ use gacl_client::Error;
 
 use super::written;
 use crate::options::{Global, Writing};
-use crate::output::Outcome;
+use crate::output::CommandResult;
 use crate::progress::Step;
 use crate::source::{in_file, read_policy_file};
 
@@ -28,7 +28,7 @@ pub struct Apply {
 }
 
 impl Apply {
-    pub async fn run(self, global: &Global) -> Outcome {
+    pub async fn run(self, global: &Global) -> CommandResult {
         let admin = global.admin()?;
         let reading = Step::start("reading");
         let file = read_policy_file(&self.path)?;

@@ -3,7 +3,7 @@ use std::path::PathBuf;
 use clap::Args;
 
 use crate::options::Global;
-use crate::output::{self, DONE, Outcome};
+use crate::output::{self, CommandResult, DONE};
 use crate::progress::Step;
 
 #[derive(Args)]
@@ -14,7 +14,7 @@ pub struct Backup {
 }
 
 impl Backup {
-    pub async fn run(self, global: &Global) -> Outcome {
+    pub async fn run(self, global: &Global) -> CommandResult {
         let step = Step::start("saving");
         let realms = of_every_realm(global)?.backup(&self.path).await?;
         drop(step);
@@ -33,7 +33,7 @@ pub struct Restore {
 }
 
 impl Restore {
-    pub async fn run(self, global: &Global) -> Outcome {
+    pub async fn run(self, global: &Global) -> CommandResult {
         let step = Step::start("restoring");
         let realms = of_every_realm(global)?.restore(&self.path, self.replace).await?;
         drop(step);
@@ -49,7 +49,7 @@ fn of_every_realm(global: &Global) -> anyhow::Result<gacl_client::Admin> {
     global.admin()
 }
 
-fn show(global: &Global, verb: &str, realms: &[String]) -> Outcome {
+fn show(global: &Global, verb: &str, realms: &[String]) -> CommandResult {
     if global.json {
         output::json(&serde_json::json!({"realms": realms}))
     } else {

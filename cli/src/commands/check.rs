@@ -7,7 +7,7 @@ use gacl_engine::{Decision, Facts};
 
 use super::check_stream;
 use crate::options::{self, Asking, Global, Staleness};
-use crate::output::{self, Outcome, Tone};
+use crate::output::{self, CommandResult, Tone};
 use crate::source::Source;
 
 #[derive(Args)]
@@ -53,7 +53,7 @@ impl Question {
 }
 
 impl Check {
-    pub async fn run(self, global: &Global) -> Outcome {
+    pub async fn run(self, global: &Global) -> CommandResult {
         let is_inherited = std::env::var_os("GACL_CACHE").is_some();
         if self.cache.is_some() && !self.local && !is_inherited {
             bail!("--cache needs --local");
@@ -94,11 +94,15 @@ fn show(decision: &Decision) -> std::io::Result<()> {
         decision.rule.as_ref().map_or_else(|| "no rule matches".to_owned(), |rule| format!("rule {rule}")),
     ];
     details.extend(decision.value.as_ref().map(|value| format!("value {value}")));
-    details.extend(decision.conflict.then(|| "in a conflict".to_owned()));
+    if decision.conflict {
+        details.push("in a conflict".to_owned());
+    }
     warn_of_condition(decision);
     output::line(Tone::of(decision.allowed), verdict(decision.allowed), &format!(" ({})", details.join(", ")))
 }
 
 pub fn warn_of_condition(decision: &Decision) {
-    decision.condition_error.iter().for_each(|error| note!("warning: a condition failed, in {error}"));
+    if let Some(error) = &decision.condition_error {
+        note!("warning: a condition failed, in {error}");
+    }
 }

@@ -6,7 +6,7 @@ use gacl_engine::{Attributes, Check, Decision, Facts};
 use serde::Deserialize;
 
 use crate::options;
-use crate::output::{self, DONE, Outcome};
+use crate::output::{self, CommandResult, DONE};
 use crate::source::Source;
 
 const LINE_BYTES: u64 = 1 << 20;
@@ -55,9 +55,11 @@ impl Asked {
 }
 
 /// Reading blocks this thread only; a replica's task runs on the others.
-pub async fn run(source: &Source) -> Outcome {
+pub async fn run(source: &Source) -> CommandResult {
     let mut input = BufReader::with_capacity(1 << 16, io::stdin());
-    let (mut batch, mut batch_bytes, mut bytes) = (Vec::new(), 0, Vec::new());
+    let mut batch = Vec::new();
+    let mut batch_bytes = 0;
+    let mut bytes = Vec::new();
     for number in 1u64.. {
         bytes.clear();
         let len = input.by_ref().take(LINE_BYTES).read_until(b'\n', &mut bytes)?;

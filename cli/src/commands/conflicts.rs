@@ -2,7 +2,7 @@ use clap::Args;
 
 use super::diff::effort;
 use crate::options::Global;
-use crate::output::{self, DONE, Outcome, Tone};
+use crate::output::{self, CommandResult, DONE, Tone};
 use crate::source::Source;
 
 #[derive(Args)]
@@ -13,7 +13,7 @@ pub struct Conflicts {
 }
 
 impl Conflicts {
-    pub async fn run(self, global: &Global) -> Outcome {
+    pub async fn run(self, global: &Global) -> CommandResult {
         let found = match Source::open(global, 0)? {
             Source::Server(client) if !self.all => client.list_conflicts().await?,
             source => source.policy().await?.conflicts(effort(self.all)),
@@ -25,7 +25,9 @@ impl Conflicts {
         for conflict in &found.conflicts {
             output::line(Some(Tone::Warning), "conflict", &format!(": {conflict}"))?;
             say!("  to resolve it, do one of these:")?;
-            conflict.remedies.iter().try_for_each(|remedy| say!("  - {}", remedy.description))?;
+            for remedy in &conflict.remedies {
+                say!("  - {}", remedy.description)?;
+            }
         }
         if !found.is_complete {
             say!("the search was cut short, so there may be more; --all has no bound")?;

@@ -4,7 +4,7 @@ use clap::Args;
 use gacl_engine::{Effort, Policy, Record};
 
 use crate::options::Global;
-use crate::output::{self, DONE, Outcome, Tone};
+use crate::output::{self, CommandResult, DONE, Tone};
 use crate::source::{Source, read_policy};
 
 #[derive(Args)]
@@ -46,7 +46,7 @@ impl Side {
 }
 
 impl Diff {
-    pub async fn run(self, global: &Global) -> Outcome {
+    pub async fn run(self, global: &Global) -> CommandResult {
         let diff = match (&self.from, &self.to) {
             (Side::Revision(from), Side::Revision(to)) if !self.all => {
                 global.admin()?.diff_revisions(*from, *to).await?
@@ -86,9 +86,9 @@ pub fn show(diff: &gacl_engine::Diff) -> std::io::Result<()> {
         say!("… and {}", output::count(diff.record_count - diff.records.len() as u64, "more record"))?;
     }
     say!("")?;
-    diff.access
-        .iter()
-        .try_for_each(|change| output::line(Tone::of(change.gained), &change.to_string(), ""))?;
+    for change in &diff.access {
+        output::line(Tone::of(change.gained), &change.to_string(), "")?;
+    }
     if has_conditions {
         say!("conditions were evaluated without a context, so checks that send one may differ too")?;
     }

@@ -6,7 +6,7 @@ use gacl_engine::{Attributes, Entity, EntityQuery, Key, Kind, Mutation, Name, Pu
 use super::record::{self, Adding, Display, Remove, Rename};
 use super::written;
 use crate::options::{self, Global, Writing};
-use crate::output::{self, Outcome};
+use crate::output::{self, CommandResult};
 use crate::source::{Source, all_pages};
 
 #[derive(Subcommand)]
@@ -136,7 +136,7 @@ pub struct Listing {
 }
 
 impl EntityCommand {
-    pub async fn run(self, global: &Global, kind: Kind, is_group: bool) -> Outcome {
+    pub async fn run(self, global: &Global, kind: Kind, is_group: bool) -> CommandResult {
         let key = |name: &str| Key::Entity(kind, name.into());
         if let Self::Edit { name, .. } | Self::Rename(Rename { name, .. }) | Self::Remove(Remove { name, .. }) =
             &self
@@ -181,7 +181,7 @@ impl EntityCommand {
 }
 
 impl GroupedCommand {
-    pub async fn run(self, global: &Global, kind: Kind, is_group: bool) -> Outcome {
+    pub async fn run(self, global: &Global, kind: Kind, is_group: bool) -> CommandResult {
         match self {
             Self::Entity(command) => command.run(global, kind, is_group).await,
             Self::Join { membership: Membership { name, group, writing }, expires } => {
@@ -240,13 +240,14 @@ impl Fields {
 }
 
 impl Listing {
-    async fn run(self, global: &Global, query: EntityQuery) -> Outcome {
+    async fn run(self, global: &Global, query: EntityQuery) -> CommandResult {
         let source = Source::open(global, 0)?;
         let mut query = query
             .include_hidden(self.include_hidden)
             .page_size(self.limit.map_or(u32::MAX, |limit| limit.try_into().unwrap_or(u32::MAX)));
-        (query.section, query.search, query.by_display_order) =
-            (self.section.map(Name::from), self.search.unwrap_or_default(), self.by_display_order);
+        query.section = self.section.map(Name::from);
+        query.search = self.search.unwrap_or_default();
+        query.by_display_order = self.by_display_order;
         let entities =
             all_pages(self.limit, async |token| source.list_entities(&query.clone().page_token(token)).await)
                 .await?;

@@ -3,7 +3,7 @@ use gacl_engine::{Explanation, Outcome as RuleOutcome};
 
 use super::check::{Question, verdict, warn_of_condition};
 use crate::options::Global;
-use crate::output::{self, Outcome, Tone};
+use crate::output::{self, CommandResult, Tone};
 use crate::source::Source;
 
 #[derive(Args)]
@@ -13,7 +13,7 @@ pub struct Explain {
 }
 
 impl Explain {
-    pub async fn run(self, global: &Global) -> Outcome {
+    pub async fn run(self, global: &Global) -> CommandResult {
         let facts = self.question.asking.facts();
         let check = self.question.to_check(&facts)?;
         let explanation = Source::open(global, self.question.asking.at_least)?.explain(check).await?;

@@ -2,7 +2,7 @@ use clap::Args;
 use gacl_engine::Policy;
 
 use crate::options::Global;
-use crate::output::{self, DONE, Outcome};
+use crate::output::{self, CommandResult, DONE};
 use crate::progress::Step;
 use crate::source::Source;
 
@@ -14,7 +14,7 @@ pub struct Export {
 }
 
 impl Export {
-    pub async fn run(self, global: &Global) -> Outcome {
+    pub async fn run(self, global: &Global) -> CommandResult {
         let step = Step::start("exporting");
         let policy = match self.revision {
             Some(revision) => global.admin()?.export(Some(revision)).await?,
@@ -25,7 +25,7 @@ impl Export {
     }
 }
 
-pub fn print(global: &Global, policy: &Policy) -> Outcome {
+pub fn print(global: &Global, policy: &Policy) -> CommandResult {
     let step = Step::start("writing");
     let text = if global.json { policy.to_json() } else { policy.to_yaml() };
     drop(step);

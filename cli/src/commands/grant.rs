@@ -3,7 +3,7 @@ use gacl_engine::{Mutation, Timestamp};
 
 use super::written;
 use crate::options::{self, Global, Writing};
-use crate::output::Outcome;
+use crate::output::CommandResult;
 
 #[derive(Args)]
 pub struct Grant {
@@ -28,7 +28,7 @@ pub struct Terms {
 }
 
 impl Grant {
-    pub async fn run(self, global: &Global) -> Outcome {
+    pub async fn run(self, global: &Global) -> CommandResult {
         let mut grant = self.terms.grant();
         grant.expires = self.expires;
         written::write(global, &self.terms.writing, [Mutation::Grant(grant)]).await
@@ -36,7 +36,7 @@ impl Grant {
 }
 
 impl Terms {
-    pub async fn revoke(self, global: &Global) -> Outcome {
+    pub async fn revoke(self, global: &Global) -> CommandResult {
         written::write(global, &self.writing, [Mutation::Revoke(self.grant())]).await
     }
 

@@ -2,7 +2,7 @@ use clap::Args;
 
 use super::written;
 use crate::options::{Global, Writing};
-use crate::output::{self, DONE, Outcome};
+use crate::output::{self, CommandResult, DONE};
 use crate::source::all_pages;
 
 #[derive(Args)]
@@ -13,7 +13,7 @@ pub struct Log {
 }
 
 impl Log {
-    pub async fn run(self, global: &Global) -> Outcome {
+    pub async fn run(self, global: &Global) -> CommandResult {
         let admin = global.admin()?;
         let size = self.limit.clamp(1, 500) as u32;
         let revisions =
@@ -49,7 +49,7 @@ pub struct Rollback {
 }
 
 impl Rollback {
-    pub async fn run(self, global: &Global) -> Outcome {
+    pub async fn run(self, global: &Global) -> CommandResult {
         let mut options = self.writing.options();
         if options.message.is_empty() {
             options.message = format!("rollback to revision {}", self.revision);

@@ -7,7 +7,7 @@ use gacl_engine::Kind;
 use super::export;
 use crate::import::{casbin, phpgacl};
 use crate::options::{self, Global};
-use crate::output::{Outcome, count};
+use crate::output::{CommandResult, count};
 use crate::progress::{self, Step};
 
 #[derive(Subcommand)]
@@ -36,7 +36,7 @@ pub enum Import {
 }
 
 impl Import {
-    pub fn run(self, global: &Global) -> Outcome {
+    pub fn run(self, global: &Global) -> CommandResult {
         let mut report = |text: String| progress::around(|| note!("{text}"));
         let step = Step::start("importing");
         let (path, imported) = match self {

@@ -33,7 +33,7 @@ use gacl_engine::Kind;
 
 use crate::logging::{self, LogFormat};
 use crate::options::Global;
-use crate::output::{self, DONE, Outcome};
+use crate::output::{self, CommandResult, DONE};
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -119,7 +119,7 @@ pub enum Command {
 }
 
 impl Command {
-    pub async fn run(self, global: &Global) -> Outcome {
+    pub async fn run(self, global: &Global) -> CommandResult {
         if !matches!(self, Self::Serve(_)) {
             logging::start(LogFormat::Text, "warn")?;
         }

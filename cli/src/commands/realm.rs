@@ -4,7 +4,7 @@ use serde_json::json;
 
 use super::record;
 use crate::options::Global;
-use crate::output::{self, DONE, Outcome, count};
+use crate::output::{self, CommandResult, DONE, count};
 
 #[derive(Subcommand)]
 pub enum RealmCommand {
@@ -32,7 +32,7 @@ pub enum RealmCommand {
 }
 
 impl RealmCommand {
-    pub async fn run(self, global: &Global) -> Outcome {
+    pub async fn run(self, global: &Global) -> CommandResult {
         let admin = global.admin()?;
         let (name, outcome) = match self {
             Self::Add { name, if_missing } => {

@@ -8,7 +8,7 @@ use serde_json::Value;
 
 use super::written;
 use crate::options::{Global, Writing};
-use crate::output::{self, DONE, Outcome};
+use crate::output::{self, CommandResult, DONE};
 use crate::source::Source;
 
 #[derive(Args)]
@@ -42,7 +42,9 @@ pub struct Display {
 
 impl Display {
     pub fn fill(&self, label: &mut String, order: &mut i32, hidden: &mut bool) {
-        self.label.iter().for_each(|given| label.clone_from(given));
+        if let Some(given) = &self.label {
+            label.clone_from(given);
+        }
         *order = self.order.unwrap_or(*order);
         *hidden = self.hidden.unwrap_or(*hidden);
     }
@@ -58,13 +60,14 @@ pub struct Rename {
 }
 
 impl Rename {
-    pub async fn run(&self, global: &Global, key: Key) -> Outcome {
+    pub async fn run(&self, global: &Global, key: Key) -> CommandResult {
         let written =
             global.admin()?.write_with([Mutation::rename(key, &self.new_name)], self.writing.options()).await;
         let mut result = written.map_err(written::without_paths)?;
         // The old names are not what a reader would call deleted.
         if !global.json {
-            (result.deleted, result.deleted_count) = (Vec::new(), 0);
+            result.deleted = Vec::new();
+            result.deleted_count = 0;
         }
         written::show(global, &self.writing, &result)
     }
@@ -88,7 +91,7 @@ pub struct Remove {
 }
 
 impl Remove {
-    pub async fn run(&self, global: &Global, key: Key) -> Outcome {
+    pub async fn run(&self, global: &Global, key: Key) -> CommandResult {
         anyhow::ensure!(!self.subgroups || matches!(key, Key::Entity(..)), "only a group has --subgroups");
         let cascade = match (self.subgroups, self.cascade) {
             (true, _) => Cascade::Subgroups,
@@ -104,12 +107,12 @@ impl Remove {
     }
 }
 
-pub async fn get(global: &Global, key: &Key) -> Outcome {
+pub async fn get(global: &Global, key: &Key) -> CommandResult {
     let tagged = serde_json::to_value(Source::open(global, 0)?.get(key).await?)?;
     show_fields(global, tagged.as_object().and_then(|tagged| tagged.values().next()).unwrap_or(&Value::Null))
 }
 
-pub fn show_fields(global: &Global, fields: &Value) -> Outcome {
+pub fn show_fields(global: &Global, fields: &Value) -> CommandResult {
     if global.json {
         output::json(fields)?;
         return DONE;
@@ -124,11 +127,14 @@ pub fn show_fields(global: &Global, fields: &Value) -> Outcome {
     DONE
 }
 
-pub fn show_list<T: Serialize>(global: &Global, items: &[T], line: impl Fn(&T) -> String) -> Outcome {
+pub fn show_list<T: Serialize>(global: &Global, items: &[T], line: impl Fn(&T) -> String) -> CommandResult {
     if global.json {
         output::json(&items)
     } else {
-        items.iter().try_for_each(|item| say!("{}", line(item)))
+        for item in items {
+            say!("{}", line(item))?;
+        }
+        Ok(())
     }?;
     DONE
 }
@@ -148,9 +154,10 @@ pub async fn edit(
     writing: &Writing,
     key: &Key,
     change: impl Fn(Record) -> anyhow::Result<Vec<Mutation>>,
-) -> Outcome {
+) -> CommandResult {
     const ATTEMPTS: usize = 20;
-    let (admin, options) = (global.admin()?, writing.options());
+    let admin = global.admin()?;
+    let options = writing.options();
     for _ in 0..ATTEMPTS {
         let (record, revision) = admin.get(key).await?;
         match admin

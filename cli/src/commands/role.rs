@@ -4,7 +4,7 @@ use gacl_engine::{Entity, Key, Kind, Name, Record};
 use super::entity::EntityCommand;
 use super::record;
 use crate::options::{Global, Writing};
-use crate::output::Outcome;
+use crate::output::CommandResult;
 
 #[derive(Subcommand)]
 pub enum RoleCommand {
@@ -26,7 +26,7 @@ pub struct Inclusion {
 }
 
 impl RoleCommand {
-    pub async fn run(self, global: &Global) -> Outcome {
+    pub async fn run(self, global: &Global) -> CommandResult {
         let (Inclusion { role, actions, writing }, is_included) = match self {
             Self::Entity(command) => return command.run(global, Kind::Action, true).await,
             Self::Include(inclusion) => (inclusion, true),

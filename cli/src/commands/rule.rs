@@ -4,7 +4,7 @@ use gacl_engine::{EditRule, Effect, Key, Mutation, Name, PutRule, Record, Rule, 
 use super::record::{self, Adding, Remove, Rename};
 use super::written;
 use crate::options::{self, Global, Writing};
-use crate::output::Outcome;
+use crate::output::CommandResult;
 use crate::source::{Source, all_pages};
 
 #[derive(Subcommand)]
@@ -151,7 +151,7 @@ pub struct List {
 }
 
 impl RuleCommand {
-    pub async fn run(self, global: &Global) -> Outcome {
+    pub async fn run(self, global: &Global) -> CommandResult {
         match self {
             Self::Add(add) => add.run(global).await,
             Self::Get { id } => record::get(global, &Key::Rule(id.into())).await,
@@ -170,7 +170,7 @@ impl RuleCommand {
 }
 
 impl Add {
-    async fn run(self, global: &Global) -> Outcome {
+    async fn run(self, global: &Global) -> CommandResult {
         let id = self.id.unwrap_or_default();
         let rule = if self.allow.is_empty() {
             Rule::deny(id, self.deny, self.to)
@@ -184,7 +184,7 @@ impl Add {
 }
 
 impl Edit {
-    async fn run(self, global: &Global) -> Outcome {
+    async fn run(self, global: &Global) -> CommandResult {
         let lists =
             EditRule::new(&self.id).add_subjects(&self.add_subject).remove_subjects(&self.remove_subject);
         let lists = lists.add_actions(&self.add_action).remove_actions(&self.remove_action);
@@ -228,13 +228,15 @@ impl Fields {
 }
 
 impl List {
-    async fn run(self, global: &Global) -> Outcome {
+    async fn run(self, global: &Global) -> CommandResult {
         let source = Source::open(global, 0)?;
         let mut query = RuleQuery::default().inherited(self.inherited).page_size(u32::MAX);
         [query.subject, query.action, query.resource, query.section] =
             [self.subject, self.action, self.resource, self.section].map(|name| name.map(Name::from));
-        (query.value, query.search, query.effect, query.enabled) =
-            (self.value, self.search.unwrap_or_default(), self.effect, self.enabled);
+        query.value = self.value;
+        query.search = self.search.unwrap_or_default();
+        query.effect = self.effect;
+        query.enabled = self.enabled;
         let rules =
             all_pages(self.limit, async |token| source.list_rules(&query.clone().page_token(token)).await)
                 .await?;

@@ -4,7 +4,7 @@ use gacl_engine::{Key, Kind, Name, PutSection, Record, Section, SectionQuery};
 use super::record::{self, Adding, Display, Remove, Rename};
 use super::written;
 use crate::options::{Global, Writing};
-use crate::output::Outcome;
+use crate::output::CommandResult;
 use crate::source::{Source, all_pages};
 
 const KINDS: &str = "subject, action, resource or rule";
@@ -78,7 +78,7 @@ pub struct Fields {
 }
 
 impl SectionCommand {
-    pub async fn run(self, global: &Global) -> Outcome {
+    pub async fn run(self, global: &Global) -> CommandResult {
         match self {
             Self::Add { kind, name, fields, adding } => {
                 written::write(
@@ -107,8 +107,10 @@ impl SectionCommand {
                 remove.run(global, Key::Section(kind, Name::from(&remove.name))).await
             }
             Self::List { kind, search, include_hidden } => {
-                let (source, mut query) = (Source::open(global, 0)?, SectionQuery::new(kind));
-                (query.search, query.include_hidden) = (search.unwrap_or_default(), include_hidden);
+                let source = Source::open(global, 0)?;
+                let mut query = SectionQuery::new(kind);
+                query.search = search.unwrap_or_default();
+                query.include_hidden = include_hidden;
                 let sections = all_pages(None, async |token| {
                     source.list_sections(&query.clone().page_token(token)).await
                 })

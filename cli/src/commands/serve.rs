@@ -6,7 +6,7 @@ use gacl_server::{Config, DecisionLog, Server, Source, Tls};
 
 use crate::logging::{self, LogFormat};
 use crate::options::{self, Global, Staleness};
-use crate::output::{self, DONE, Outcome};
+use crate::output::{self, CommandResult, DONE};
 use crate::source::{in_file, read_policy_file};
 
 const LISTEN: &str = "127.0.0.1:7420";
@@ -88,11 +88,12 @@ enum Decisions {
 }
 
 impl Serve {
-    pub async fn run(self, global: &Global) -> Outcome {
+    pub async fn run(self, global: &Global) -> CommandResult {
         logging::start(self.log_format, &self.log)?;
         #[cfg(unix)]
         raise_open_file_limit();
-        let (mut stop, mut hang_up) = (std::pin::pin!(stop_signal()?), hang_up_signal()?);
+        let mut stop = std::pin::pin!(stop_signal()?);
+        let mut hang_up = hang_up_signal()?;
         let server = tokio::select! {
             server = Server::start(self.config(global)?) => server?,
             () = &mut stop => return DONE,
@@ -143,7 +144,9 @@ impl Serve {
         config.tokens = self.tokens;
         config.insecure = self.insecure;
         config.tls = self.tls_cert.zip(self.tls_key).map(|(certificate, key)| Tls::new(certificate, key));
-        config.tls.iter_mut().for_each(|tls| tls.client_ca.clone_from(&self.tls_client_ca));
+        if let Some(tls) = &mut config.tls {
+            tls.client_ca.clone_from(&self.tls_client_ca);
+        }
         config.keep_revisions = self.keep_revisions;
         config.keep_bytes = u64::from(self.keep_mib) << 20;
         config.max_staleness = self.max_staleness.0;
@@ -169,7 +172,8 @@ fn announce(server: &Server, as_json: bool) -> std::io::Result<()> {
 #[cfg(unix)]
 fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
     use tokio::signal::unix::{SignalKind, signal};
-    let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    let mut terminate = signal(SignalKind::terminate())?;
+    let mut interrupt = signal(SignalKind::interrupt())?;
     Ok(async move {
         tokio::select! {
             _ = terminate.recv() => {}

@@ -3,7 +3,7 @@ use gacl_engine::{GrantRestriction, Key, Name, SettingsUpdate, Strategy};
 
 use super::{record, written};
 use crate::options::{Global, Writing};
-use crate::output::Outcome;
+use crate::output::CommandResult;
 
 #[derive(Args)]
 pub struct Settings {
@@ -24,10 +24,12 @@ pub struct Settings {
 }
 
 impl Settings {
-    pub async fn run(self, global: &Global) -> Outcome {
+    pub async fn run(self, global: &Global) -> CommandResult {
         let mut update = SettingsUpdate::default();
-        (update.strategy, update.guest) = (self.strategy, self.guest.map(Name::from));
-        (update.refuse_conflicts, update.grant_restriction) = (self.refuse_conflicts, self.grant_restriction);
+        update.strategy = self.strategy;
+        update.guest = self.guest.map(Name::from);
+        update.refuse_conflicts = self.refuse_conflicts;
+        update.grant_restriction = self.grant_restriction;
         if update == SettingsUpdate::default() {
             return record::get(global, &Key::Settings).await;
         }

@@ -2,7 +2,7 @@ use clap::Args;
 use gacl_engine::{Check, Column, Dialect, Table};
 
 use crate::options::{Asking, Global};
-use crate::output::{self, DONE, Outcome};
+use crate::output::{self, CommandResult, DONE};
 use crate::source::Source;
 
 #[derive(Args)]
@@ -38,8 +38,9 @@ fn named_column(text: &str) -> anyhow::Result<(String, Column)> {
 }
 
 impl Sql {
-    pub async fn run(self, global: &Global) -> Outcome {
-        let (mut table, facts) = (Table::new(self.section, self.id), self.asking.facts());
+    pub async fn run(self, global: &Global) -> CommandResult {
+        let mut table = Table::new(self.section, self.id);
+        let facts = self.asking.facts();
         if let Some((section, column)) = self.parent {
             table = table.parent(section, column);
         }
@@ -55,7 +56,9 @@ impl Sql {
             return DONE;
         }
         say!("{}", sql.sql)?;
-        (1..).zip(&sql.params).try_for_each(|(number, value)| say!("-- {number}: {value}"))?;
+        for (number, value) in (1..).zip(&sql.params) {
+            say!("-- {number}: {value}")?;
+        }
         DONE
     }
 }

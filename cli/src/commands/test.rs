@@ -6,7 +6,7 @@ use gacl_engine::Policy;
 use serde_json::json;
 
 use crate::options::Global;
-use crate::output::{self, Outcome, Tone};
+use crate::output::{self, CommandResult, Tone};
 use crate::source::{in_file, read_policy, read_policy_file};
 
 #[derive(Args)]
@@ -20,22 +20,29 @@ pub struct Test {
 }
 
 impl Test {
-    pub fn run(self, global: &Global) -> Outcome {
+    pub fn run(self, global: &Global) -> CommandResult {
         let given =
             self.policy.as_ref().or(global.file.as_ref()).map(|path| read_policy(path)).transpose()?;
         let mut files = Vec::new();
-        given.iter().flat_map(Policy::warnings).for_each(|warning| note!("warning: {warning}"));
-        self.paths.iter().try_for_each(|path| gather(path, &mut files))?;
+        for warning in given.iter().flat_map(Policy::warnings) {
+            note!("warning: {warning}");
+        }
+        for path in &self.paths {
+            gather(path, &mut files)?;
+        }
         if files.is_empty() {
             bail!("there is no .yaml, .yml or .json file there");
         }
-        let (mut passed, mut failures) = (0, Vec::new());
+        let mut passed = 0;
+        let mut failures = Vec::new();
         for path in files {
             let file = read_policy_file(&path)?;
             let policy =
                 given.clone().map_or_else(|| file.policy(), Ok).map_err(|error| in_file(&path, &error))?;
             if given.is_none() {
-                policy.warnings().for_each(|warning| note!("warning: {}: {warning}", path.display()));
+                for warning in policy.warnings() {
+                    note!("warning: {}: {warning}", path.display());
+                }
             }
             for (line, warning) in file.misspellings_in_tests(&policy) {
                 note!("warning: {}:{line}: {warning}", path.display());

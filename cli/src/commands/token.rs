@@ -9,7 +9,7 @@ use serde_json::json;
 
 use super::record;
 use crate::options::Global;
-use crate::output::{self, DONE, Outcome};
+use crate::output::{self, CommandResult, DONE};
 
 #[derive(Subcommand)]
 pub enum TokenCommand {
@@ -44,7 +44,7 @@ pub enum TokenCommand {
 }
 
 impl TokenCommand {
-    pub fn run(self, global: &Global) -> Outcome {
+    pub fn run(self, global: &Global) -> CommandResult {
         match self {
             Self::Add { name, scopes, realms, tokens } => {
                 let realms = if realms.is_empty() { vec![global.realm.clone()] } else { realms };
@@ -90,7 +90,7 @@ fn line_of(name: &str, text: &str) -> Option<usize> {
         .map(|(line, _)| line)
 }
 
-fn list(global: &Global, path: &Path) -> Outcome {
+fn list(global: &Global, path: &Path) -> CommandResult {
     let text = fs::read_to_string(path).with_context(|| format!("cannot read {}", path.display()))?;
     let mut entries = Vec::new();
     for (line, entry) in TokenEntry::parse_file(&text) {

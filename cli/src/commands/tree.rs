@@ -6,7 +6,7 @@ use gacl_engine::{Effect, Entity, EntityQuery, Kind, Name, Policy, Rule, RuleQue
 use serde::Serialize;
 
 use crate::options::Global;
-use crate::output::{self, DONE, Outcome};
+use crate::output::{self, CommandResult, DONE};
 use crate::source::Source;
 
 #[derive(Args)]
@@ -48,7 +48,7 @@ struct Walker<'a> {
 }
 
 impl Tree {
-    pub async fn run(self, global: &Global) -> Outcome {
+    pub async fn run(self, global: &Global) -> CommandResult {
         let policy = Source::open(global, 0)?.policy().await?;
         let kind = self.side.trim_end_matches('s').parse().unwrap_or(Kind::Action);
         let mut query = EntityQuery::new(kind).include_hidden(self.include_hidden).page_size(self.limit);
@@ -88,9 +88,9 @@ impl Walker<'_> {
             query.members_of = (!query.ungrouped).then(|| node.name.clone());
             let page = self.policy.list_entities(&query)?;
             node.has_more_members |= !page.next_page_token.is_empty();
-            page.items.into_iter().try_for_each(|member| {
-                self.node(member, &node.name).map(|member| node.members.push(member))
-            })?;
+            for member in page.items {
+                self.node(member, &node.name).map(|member| node.members.push(member))?;
+            }
         }
         Ok(node)
     }
@@ -101,7 +101,9 @@ fn draw(node: &Node, kind: Kind, branch: &str, indent: &str) -> std::io::Result<
     let label = label + &node.expires.map(|expires| format!(" until {expires}")).unwrap_or_default();
     let mut notes: Vec<String> =
         node.rules.iter().map(|rule| format!("  [{}]", summary(rule, kind))).collect();
-    notes.extend(node.has_more_rules.then(|| "  […]".to_owned()));
+    if node.has_more_rules {
+        notes.push("  […]".to_owned());
+    }
     say!(
         "{branch}{}{label}{}",
         node.name,
@@ -127,7 +129,9 @@ fn summary(rule: &Rule, kind: Kind) -> String {
         rule.actions.join(", ")
     );
     let (word, others) = if kind == Kind::Subject { ("on", &rule.resources) } else { ("to", &rule.subjects) };
-    text.extend((!others.is_empty()).then(|| format!(" {word} {}", others.join(", "))));
+    if !others.is_empty() {
+        text.push_str(&format!(" {word} {}", others.join(", ")));
+    }
     text.extend(rule.via.as_ref().map(|via| format!(" via {via}")));
     let flags = [
         (rule.when.is_some(), ", conditional"),

@@ -6,7 +6,7 @@ use clap::Args;
 use gacl_server::Verification;
 
 use crate::options::Global;
-use crate::output::{self, DONE, Outcome, Tone, count};
+use crate::output::{self, CommandResult, DONE, Tone, count};
 use crate::progress::Step;
 
 #[derive(Args)]
@@ -19,7 +19,7 @@ pub struct Verify {
 }
 
 impl Verify {
-    pub async fn run(self, global: &Global) -> Outcome {
+    pub async fn run(self, global: &Global) -> CommandResult {
         if let Some(path) = &self.salvage {
             ensure!(!path.exists(), "{} exists; give --salvage a new file", path.display());
         }
@@ -29,17 +29,16 @@ impl Verify {
         if global.json {
             output::json(&found)?;
         } else {
-            found.realms.iter().try_for_each(|realm| {
+            for realm in &found.realms {
                 output::line(
                     Tone::of(true),
                     "sound",
                     &format!(": realm {:?} at revision {}", realm.name, realm.revision),
-                )
-            })?;
-            found
-                .faults
-                .iter()
-                .try_for_each(|fault| output::line(Tone::of(false), "damaged", &format!(": {fault}")))?;
+                )?;
+            }
+            for fault in &found.faults {
+                output::line(Tone::of(false), "damaged", &format!(": {fault}"))?;
+            }
         }
         output::flush()?;
         if !found.has_digests && found.faults.is_empty() {

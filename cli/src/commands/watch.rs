@@ -3,11 +3,12 @@ use gacl_engine::{Change, Policy, RecordChange};
 use serde_json::json;
 
 use crate::options::Global;
-use crate::output::{self, DONE, Outcome};
+use crate::output::{self, CommandResult, DONE};
 
-pub async fn run(global: &Global) -> Outcome {
+pub async fn run(global: &Global) -> CommandResult {
     let replica = Replica::connect(global.config()?).await?;
-    let (mut updates, mut previous) = (replica.updates(), Policy::default());
+    let mut updates = replica.updates();
+    let mut previous = Policy::default();
     while let Some(update) = updates.next().await {
         let update = match update {
             Err(error @ Error::Stale { .. }) => {
@@ -16,7 +17,8 @@ pub async fn run(global: &Global) -> Outcome {
             }
             update => update?,
         };
-        let (policy, revision) = (update.policy(), update.policy().revision());
+        let policy = update.policy();
+        let revision = update.policy().revision();
         match update.changes() {
             None if global.json => output::json(
                 &json!({"revision": revision, "snapshot": true, "changes": policy.records().map(Change::Put).collect::<Vec<_>>()}),
@@ -27,12 +29,16 @@ pub async fn run(global: &Global) -> Outcome {
             None => {
                 say!("revision {revision}: snapshot of {}", output::count(policy.records().count(), "record"))
             }
-            Some(changes) => changes.iter().try_for_each(|change| {
-                let mut shown = RecordChange::default();
-                shown.key = change.key();
-                (shown.before, shown.after) = (previous.get(&shown.key), policy.get(&shown.key));
-                say!("revision {revision}: {shown}")
-            }),
+            Some(changes) => {
+                for change in changes {
+                    let mut shown = RecordChange::default();
+                    shown.key = change.key();
+                    shown.before = previous.get(&shown.key);
+                    shown.after = policy.get(&shown.key);
+                    say!("revision {revision}: {shown}")?;
+                }
+                Ok(())
+            }
         }?;
         output::flush()?;
         previous = policy.clone();

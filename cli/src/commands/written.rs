@@ -4,7 +4,7 @@ use gacl_engine::{Mutation, WriteResult};
 
 use super::diff;
 use crate::options::{Global, Writing};
-use crate::output::{self, DONE, Outcome};
+use crate::output::{self, CommandResult, DONE};
 
 const MOST_DELETED_SHOWN: usize = 50;
 const MOST_CONFLICTS_SHOWN: usize = 50;
@@ -13,7 +13,7 @@ pub async fn write(
     global: &Global,
     writing: &Writing,
     mutations: impl IntoIterator<Item = Mutation>,
-) -> Outcome {
+) -> CommandResult {
     show(
         global,
         writing,
@@ -31,7 +31,7 @@ pub fn without_paths(error: gacl_client::Error) -> anyhow::Error {
     }
 }
 
-pub fn show(global: &Global, writing: &Writing, result: &WriteResult) -> Outcome {
+pub fn show(global: &Global, writing: &Writing, result: &WriteResult) -> CommandResult {
     if global.json {
         output::json(result)?;
         return DONE;
@@ -46,7 +46,9 @@ pub fn show(global: &Global, writing: &Writing, result: &WriteResult) -> Outcome
         None if result.change_count == 0 => say!("no change; still at revision {}", result.revision),
         None => {
             let shown = &result.deleted[..result.deleted.len().min(MOST_DELETED_SHOWN)];
-            shown.iter().try_for_each(|key| say!("deleted {key}"))?;
+            for key in shown {
+                say!("deleted {key}")?;
+            }
             if result.deleted_count > shown.len() as u64 {
                 say!("deleted {} more", result.deleted_count - shown.len() as u64)?;
             }
@@ -54,10 +56,14 @@ pub fn show(global: &Global, writing: &Writing, result: &WriteResult) -> Outcome
         }
     }?;
     output::flush()?;
-    result.warnings.iter().for_each(|warning| note!("warning: {warning}"));
+    for warning in &result.warnings {
+        note!("warning: {warning}");
+    }
     if let Some(found) = &result.conflicts {
         let (shown, rest) = found.conflicts.split_at(found.conflicts.len().min(MOST_CONFLICTS_SHOWN));
-        shown.iter().for_each(|conflict| note!("warning: conflict: {conflict}"));
+        for conflict in shown {
+            note!("warning: conflict: {conflict}");
+        }
         if !rest.is_empty() {
             note!("warning: and {}; --json has them all", output::count(rest.len(), "more conflict"));
         }

@@ -38,7 +38,8 @@ fn wall_millis() -> u64 {
 }
 
 pub(super) async fn load(path: &Path, realm: &str, shared: &Shared) {
-    let (owned_path, realm) = (path.to_owned(), realm.to_owned());
+    let owned_path = path.to_owned();
+    let realm = realm.to_owned();
     let read = spawn_blocking(move || match std::fs::read(owned_path) {
         Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
         bytes => decode(&bytes.map_err(|error| error.to_string())?, &realm).map(Some),
@@ -54,13 +55,16 @@ fn decode(bytes: &[u8], realm: &str) -> Result<(Policy, u64, Duration), String> 
     let ([tag, fresh_at], rest) = read_stamp(bytes)?;
     let ([boot, since_boot], rest) =
         if rest.starts_with(FIRST_LINE.as_bytes()) { ([0, 0], rest) } else { read_stamp(rest)? };
-    let (mut draft, mut revision, mut digest) = (Policy::default().draft(), 0, None);
+    let mut draft = Policy::default().draft();
+    let mut revision = 0;
+    let mut digest = None;
     for part in backup_file::read(rest, FIRST_LINE)? {
         let part = part?;
         if part.tag != tag || part.realm != realm || part.feature_level > FEATURE_LEVEL {
             return Err("it is damaged, of another realm, or of a newer version".to_owned());
         }
-        (revision, digest) = (part.revision, part.digest);
+        revision = part.revision;
+        digest = part.digest;
         let puts =
             Vec::<Record>::from_proto(part.records).map(|records| records.into_iter().map(Change::Put));
         puts.and_then(|puts| draft.apply_all(&puts.collect::<Vec<_>>()))
@@ -81,7 +85,9 @@ pub(super) async fn keep(path: PathBuf, realm: String, shared: Arc<Shared>) -> i
     let interval =
         shared.max_staleness.map_or(longest, |bound| (bound / 10).clamp(Duration::from_millis(100), longest));
     let save_now = move |may_restamp| {
-        let (path, realm, shared) = (path.clone(), realm.clone(), shared.clone());
+        let path = path.clone();
+        let realm = realm.clone();
+        let shared = shared.clone();
         spawn_blocking(move || {
             save(&path, &realm, &shared, may_restamp)
                 .inspect_err(|error| tracing::warn!(?path, %error, "cannot write the replica's cache file"))
@@ -118,7 +124,9 @@ fn save(path: &Path, realm: &str, shared: &Shared, may_restamp: bool) -> io::Res
         return Ok(());
     }
     let mut file = backup_file::Writer::create(path, &stamp, FIRST_LINE)?;
-    backup_parts(realm, &current.policy, tag, true).try_for_each(|part| file.push(&part))?;
+    for part in backup_parts(realm, &current.policy, tag, true) {
+        file.push(&part)?;
+    }
     file.finish()
 }
 

@@ -75,7 +75,9 @@ impl Error {
 
     /// Replaces each fault's path.
     pub(crate) fn at(mut self, field: &str) -> Self {
-        self.faults.iter_mut().for_each(|fault| field.clone_into(&mut fault.field));
+        for fault in &mut self.faults {
+            field.clone_into(&mut fault.field);
+        }
         self
     }
 

@@ -1,4 +1,5 @@
-//! What every other module builds on.
+//! What every other module builds on: the [`Error`](error::Error), the limits, and the handling of text and times.
+//! Nothing here knows what a policy is.
 
 #[macro_use]
 mod setters;

@@ -38,7 +38,9 @@ impl<P: Clone> Pages<P> {
         let branch = &mut self.branches[page / FAN];
         if !branch.is_unique() {
             // A copy counts a reference in each page, and those atomic writes would wait one by one.
-            branch.iter().for_each(|page| prefetch(page.heap_ptr()));
+            for page in branch.iter() {
+                prefetch(page.heap_ptr());
+            }
         }
         Arc::make_mut(&mut Arc::make_mut(branch)[page % FAN])
     }

@@ -127,7 +127,9 @@ impl<T: Clone> Node<T> {
     #[inline]
     fn position(&self, skip: impl Fn(&T) -> bool) -> usize {
         // A binary search would otherwise wait for its cache lines one by one.
-        self.items.iter().step_by(64_usize.div_ceil(size_of::<T>())).for_each(|item| prefetch(item));
+        for item in self.items.iter().step_by(64_usize.div_ceil(size_of::<T>())) {
+            prefetch(item);
+        }
         self.items.partition_point(skip)
     }
 
@@ -240,7 +242,8 @@ mod tests {
     #[test]
     fn it_agrees_with_a_btree_set_and_leaves_its_clones_alone() {
         let mut random = fastrand::Rng::with_seed(2);
-        let (mut set, mut model) = (SortedSet::default(), BTreeSet::new());
+        let mut set = SortedSet::default();
+        let mut model = BTreeSet::new();
         let mut kept = Vec::new();
         for step in 0..90_000u32 {
             let item = if step < 5000 { step } else { random.u32(..6000) };

@@ -113,12 +113,19 @@ impl Table {
             let slots = buckets.flat_map(|bucket| bucket.tags.iter().zip(bucket.entries));
             // In the order of their hashes, so that the new buckets fill one after another.
             let entries: Vec<Entry> = slots.filter(|(tag, _)| **tag != 0).map(|(_, entry)| entry).collect();
-            (self.buckets, self.bucket_count) = (Array::default(), self.bucket_count * 2 + 8);
+            self.buckets = Array::default();
+            self.bucket_count = self.bucket_count * 2 + 8;
             for some in entries.chunks(32) {
                 let mut names = [&[][..]; 32];
-                names.iter_mut().zip(some).for_each(|(name, entry)| *name = name_of(entry.id));
-                names.iter().for_each(|name| prefetch(name.as_ptr_range().end.wrapping_sub(1)));
-                some.iter().zip(names).for_each(|(entry, name)| self.place(*entry, name));
+                for (name, entry) in names.iter_mut().zip(some) {
+                    *name = name_of(entry.id);
+                }
+                for name in &names {
+                    prefetch(name.as_ptr_range().end.wrapping_sub(1));
+                }
+                for (entry, name) in some.iter().zip(names) {
+                    self.place(*entry, name);
+                }
             }
         }
         self.len += 1;
@@ -130,7 +137,8 @@ impl Table {
         loop {
             let bucket = &mut self.buckets[at];
             if let Some(slot) = bucket.tags.iter().position(|tag| *tag == 0) {
-                (bucket.tags[slot], bucket.entries[slot]) = (tag, entry);
+                bucket.tags[slot] = tag;
+                bucket.entries[slot] = entry;
                 return;
             }
             bucket.passed = bucket.passed.saturating_add(1);
@@ -174,7 +182,9 @@ mod tests {
         let mut random = fastrand::Rng::with_seed(1);
         let names: Vec<String> = (0..3000).map(|id| format!("name{id}")).collect();
         let name = |id: u32| names[id as usize].as_bytes();
-        let (mut table, mut model, mut kept) = (Table::default(), HashSet::new(), Vec::new());
+        let mut table = Table::default();
+        let mut model = HashSet::new();
+        let mut kept = Vec::new();
         for step in 0..40_000 {
             let id = random.u32(..3000);
             if model.remove(&id) {

@@ -17,7 +17,7 @@ pub(super) fn holds<'a>(
 
 pub(super) struct Evaluator<'a> {
     pub(super) inputs: &'a Inputs<'a>,
-    /// `None` for one that depends on a stand-in.
+    /// `None` for one that depends on an unknown name.
     pub(super) locals: Vec<Option<Value<'a>>>,
     pub(super) budget: Budget<'a>,
 }
@@ -36,7 +36,7 @@ impl<'a> Evaluator<'a> {
             Expr::Double(value) => Ok(Value::Double(*value)),
             Expr::Text(text) => Ok(Value::borrowed(text)),
             Expr::Variable(variable) => self.variable(*variable),
-            Expr::Local(level) => self.locals.get(*level).cloned().flatten().ok_or(Failure::StandIn),
+            Expr::Local(level) => self.locals.get(*level).cloned().flatten().ok_or(Failure::UnknownName),
             Expr::List(items) => items
                 .iter()
                 .filter_map(|item| self.item(item).transpose())
@@ -126,7 +126,7 @@ impl<'a> Evaluator<'a> {
         };
         match operand {
             Operand::Absent => Ok(Value::Null),
-            Operand::StandIn => Err(Failure::StandIn),
+            Operand::Unknown => Err(Failure::UnknownName),
             Operand::Named(named) if variable == Variable::Action => Ok(Value::borrowed(named.name)),
             Operand::Named(named) => Ok(Value::Map(Map::Entity(named))),
         }
@@ -145,7 +145,7 @@ impl<'a> Evaluator<'a> {
                 Ok(value) if value == decisive => return Ok(Value::Bool(decisive)),
                 Ok(_) => {}
                 Err(error) if self.budget.is_spent() => return Err(error),
-                Err(Failure::StandIn) => failure = Some(Failure::StandIn),
+                Err(Failure::UnknownName) => failure = Some(Failure::UnknownName),
                 Err(error) => {
                     // Building an error costs many steps' time.
                     self.budget.spend(20)?;

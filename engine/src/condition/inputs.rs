@@ -17,7 +17,7 @@ pub(crate) struct Inputs<'a> {
 pub(crate) enum Operand<'a> {
     Absent,
     /// Any undeclared name.
-    StandIn,
+    Unknown,
     Named(Named<'a>),
 }
 
@@ -33,8 +33,8 @@ pub(crate) struct Named<'a> {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum Failure {
     Error(String),
-    /// The result depends on which name a stand-in is.
-    StandIn,
+    /// The result depends on which name an [`Operand::Unknown`] is.
+    UnknownName,
 }
 
 pub(super) fn fail<T>(message: impl Into<String>) -> Result<T, Failure> {

@@ -2,6 +2,10 @@
 //!
 //! The `cel` crate parses them. They are evaluated here, because its interpreter cannot be bounded:
 //! every step, and every byte that a step looks at, is charged to the check's budget.
+//!
+//! `compile` checks a condition's types and yields a [`Condition`]. `evaluate` answers it for one check,
+//! and `residual` for all the rows of a table. Either way it may be unknown ([`Truth`]), and what follows
+//! from that is for `evaluation` to say. A stored condition that no longer compiles is always unknown.
 
 mod compile;
 mod evaluate;
@@ -14,6 +18,7 @@ mod residual;
 mod source;
 #[cfg(test)]
 mod tests;
+mod truth;
 mod types;
 mod value;
 
@@ -23,8 +28,9 @@ use foldhash::HashMap;
 
 use self::expr::{Needs, Program};
 pub(crate) use self::inputs::{Failure, Inputs, Named, Operand};
-pub(crate) use self::residual::{Row, Truth};
-use crate::Error;
+pub(crate) use self::residual::Row;
+pub(crate) use self::truth::{Answer, Truth};
+use crate::{Error, RowFilter};
 
 /// A compiled condition.
 #[derive(Clone)]
@@ -44,10 +50,10 @@ impl Condition {
         self.0.root.as_ref().err()
     }
 
-    /// The rows for which it is true, and false. The resource of `inputs` is a stand-in. The error names a
+    /// The rows for which it is true, and false. The resource of `inputs` is unknown. The error names a
     /// part that no filter can say.
-    pub(crate) fn over_rows(&self, inputs: &Inputs<'_>, row: &Row<'_>) -> Result<Truth, String> {
-        self.0.root.as_ref().map_or(Ok(Truth::FAILURE), |root| residual::truth(root, inputs, row))
+    pub(crate) fn over_rows(&self, inputs: &Inputs<'_>, row: &Row<'_>) -> Result<Truth<RowFilter>, String> {
+        self.0.root.as_ref().map_or(Ok(Truth::UNKNOWN), |root| residual::truth(root, inputs, row))
     }
 
     pub(crate) fn holds(&self, inputs: &Inputs<'_>, steps_left: &mut u64) -> Result<bool, Failure> {

@@ -93,7 +93,9 @@ impl<'a> Rewriter<'a> {
                 ('[', _) => self.class()?,
                 ('\\', _) if self.eat("Q") => {
                     let quoted = self.until("\\E").unwrap_or_else(|| std::mem::take(&mut self.rest));
-                    quoted.chars().for_each(|c| self.push(Atom::Literal(c)));
+                    for c in quoted.chars() {
+                        self.push(Atom::Literal(c));
+                    }
                 }
                 ('\\', _) if self.rest.starts_with(['A', 'z', 'b', 'B']) => {
                     let assertion = self.next().unwrap_or_default();
@@ -182,7 +184,8 @@ impl<'a> Rewriter<'a> {
     }
 
     fn escape(&mut self) -> Result<Atom, String> {
-        let (whole, c) = (self.rest, self.next().ok_or("it ends in a backslash")?);
+        let whole = self.rest;
+        let c = self.next().ok_or("it ends in a backslash")?;
         let number = |digits: Option<&str>, radix| {
             let digits = digits.filter(|digits| digits.chars().all(|c| c.is_digit(radix)));
             digits

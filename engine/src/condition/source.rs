@@ -14,7 +14,8 @@ pub(super) fn at(line: usize, column: usize, message: &str) -> Error {
 }
 
 fn blanked(text: &str) -> Vec<u8> {
-    let (mut code, mut start) = (text.as_bytes().to_vec(), 0);
+    let mut code = text.as_bytes().to_vec();
+    let mut start = 0;
     while start < code.len() {
         let (opening, closing): (usize, &[u8]) = match &text.as_bytes()[start..] {
             [b'/', b'/', ..] => (2, b"\n"),

@@ -4,7 +4,8 @@ use super::*;
 use crate::limits;
 
 fn evaluate(source: &str, context: &serde_json::Value) -> Result<bool, String> {
-    let (stored, sent) = (json!({"desk": "sales", "level": 1}), json!({"level": 3}));
+    let stored = json!({"desk": "sales", "level": 1});
+    let sent = json!({"level": 3});
     let inputs = Inputs {
         subject: Operand::Named(Named {
             name: "user:ana",

@@ -215,7 +215,9 @@ impl<'a> Map<'a> {
             Self::Json(layers) => {
                 let mut keys: Vec<&str> =
                     layers.iter().flatten().flat_map(|layer| layer.keys()).map(String::as_str).collect();
-                keys.iter().try_for_each(|key| budget.spend_on_text(key))?;
+                for key in &keys {
+                    budget.spend_on_text(key)?;
+                }
                 keys.sort_unstable();
                 keys.dedup();
                 keys.into_iter().map(Value::borrowed).collect()

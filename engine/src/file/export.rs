@@ -23,50 +23,43 @@ pub(super) fn require_whole(text: &str) -> Result<(), Error> {
     Ok(())
 }
 
-impl Policy {
-    /// The whole policy as a YAML policy file. Equal policies give equal bytes.
-    pub fn to_yaml(&self) -> String {
-        let mut file = Printer { text: format!("{FIRST_LINE}\n"), is_json: false, is_first_key: true };
-        self.print(&mut file);
-        file.text + "\n" + LAST_LINE + "\n"
-    }
+pub(crate) fn to_yaml(policy: &Policy) -> String {
+    let mut file = Printer { text: format!("{FIRST_LINE}\n"), is_json: false, is_first_key: true };
+    print(policy, &mut file);
+    file.text + "\n" + LAST_LINE + "\n"
+}
 
-    /// The whole policy as a JSON policy file. Equal policies give equal bytes.
-    pub fn to_json(&self) -> String {
-        let mut file = Printer { text: "{\n".to_owned(), is_json: true, is_first_key: true };
-        self.print(&mut file);
-        file.text + "\n}\n"
-    }
+pub(crate) fn to_json(policy: &Policy) -> String {
+    let mut file = Printer { text: "{\n".to_owned(), is_json: true, is_first_key: true };
+    print(policy, &mut file);
+    file.text + "\n}\n"
+}
 
-    fn print(&self, file: &mut Printer) {
-        let settings = &self.settings;
-        let restriction = Some(settings.grant_restriction)
-            .filter(|restriction| *restriction != GrantRestriction::default());
-        for (key, value) in present([
-            ("strategy", json!(settings.strategy)),
-            ("guest", json!(settings.guest)),
-            ("refuse_conflicts", json!(settings.refuse_conflicts.then_some(true))),
-            ("grant_restriction", json!(restriction)),
-        ]) {
-            file.key(key);
-            file.text.push(' ');
-            file.value(&value);
-        }
-        for (key, kind) in SECTION_KEYS {
-            let sections = self.sections.iter().filter(|section| section.kind == kind);
-            file.block(key, true, sections, |file, section| file.section(section));
-        }
-        for (key, kind, is_group) in ENTITY_KEYS {
-            let side = &self.sides[kind];
-            file.block(
-                key,
-                true,
-                side.ids_from("").filter(|id| side.is_group(*id) == is_group),
-                |file, id| file.entity(&side.entity(id)),
-            );
-        }
-        file.block("rules", false, self.rules.oldest_first(), |file, id| file.rule(&self.rule_record(id)));
+fn print(policy: &Policy, file: &mut Printer) {
+    let settings = &policy.settings;
+    let restriction =
+        Some(settings.grant_restriction).filter(|restriction| *restriction != GrantRestriction::default());
+    for (key, value) in present([
+        ("strategy", json!(settings.strategy)),
+        ("guest", json!(settings.guest)),
+        ("refuse_conflicts", json!(settings.refuse_conflicts.then_some(true))),
+        ("grant_restriction", json!(restriction)),
+    ]) {
+        file.key(key);
+        file.text.push(' ');
+        file.value(&value);
     }
+    for (key, kind) in SECTION_KEYS {
+        let sections = policy.sections.iter().filter(|section| section.kind == kind);
+        file.block(key, true, sections, |file, section| file.section(section));
+    }
+    for (key, kind, is_group) in ENTITY_KEYS {
+        let Some(side) = policy.side(kind) else { continue };
+        file.block(key, true, side.ids_from("").filter(|id| side.is_group(*id) == is_group), |file, id| {
+            file.entity(&side.entity(id));
+        });
+    }
+    file.block("rules", false, policy.rules.oldest_first(), |file, id| file.rule(&policy.rule_record(id)));
 }
 
 fn present<const N: usize>(fields: [(&'static str, Json); N]) -> Vec<(&'static str, Json)> {

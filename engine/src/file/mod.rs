@@ -1,6 +1,9 @@
 //! The policy file: YAML, or JSON, which is read as YAML.
+//!
+//! `tree` parses text into values that know their positions, `read` turns those into the records of a
+//! [`PolicyFile`], and `test` runs its tests. `export` is the way back: applying an export gives an equal policy.
 
-mod export;
+pub(crate) mod export;
 mod fields;
 mod mistakes;
 mod read;
@@ -16,6 +19,7 @@ pub use text::decode_text;
 
 use crate::base::error::Faults;
 use crate::policy::RECORDS_AT_ONCE;
+use crate::write::apply;
 use crate::{Document, Error, Policy, Record};
 
 /// A policy file that has been read: a document to apply, and tests to run.
@@ -33,7 +37,8 @@ impl PolicyFile {
     pub fn parse(bytes: impl AsRef<[u8]>) -> Result<Self, Error> {
         let text = decode_text(bytes.as_ref())?;
         export::require_whole(&text)?;
-        let (tree, mut faults) = (tree::parse(&text)?, Faults::default());
+        let tree = tree::parse(&text)?;
+        let mut faults = Faults::default();
         let root = tree.root();
         let head = read::head(root, &mut faults);
         let _ = read::records(root, &mut faults, |_, _| ControlFlow::Continue(()));
@@ -67,8 +72,9 @@ impl PolicyFile {
 
     /// The file as a policy of its own, at revision 0.
     pub fn policy(&self) -> Result<Policy, Error> {
-        let policy = Policy::from_records(&self.head, |visit| {
-            let (mut first, mut some) = (0, Vec::with_capacity(RECORDS_AT_ONCE));
+        let policy = apply::from_records(&self.head, |visit| {
+            let mut first = 0;
+            let mut some = Vec::with_capacity(RECORDS_AT_ONCE);
             let _ = read::records(self.tree.root(), &mut Faults::default(), |record, _| {
                 if some.len() == RECORDS_AT_ONCE {
                     let flow = visit(first, &mut some);
@@ -86,7 +92,8 @@ impl PolicyFile {
 
     /// Adds lines and columns to an error that came from applying this file's document.
     pub fn locate(&self, error: Error) -> Error {
-        let (mut faults, origins) = (error.faults().to_vec(), self.collect(|_, origin| origin));
+        let mut faults = error.faults().to_vec();
+        let origins = self.collect(|_, origin| origin);
         for fault in &mut faults {
             fault.position = read::position_of(&fault.field, self.tree.root(), &origins);
         }

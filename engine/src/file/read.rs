@@ -87,8 +87,11 @@ pub(super) fn records<'a>(
             visit(record, (key.position(), details))?;
         }
     }
-    let mut rules = root.get("rules").and_then(|node| faults.keep(node.items())).into_iter().flatten();
-    rules.try_for_each(|node| visit(Record::Rule(rule(node, faults)), (node.position(), node)))
+    let rules = root.get("rules").and_then(|node| faults.keep(node.items())).into_iter().flatten();
+    for node in rules {
+        visit(Record::Rule(rule(node, faults)), (node.position(), node))?;
+    }
+    ControlFlow::Continue(())
 }
 
 pub(super) fn refuse_repeated_ids(root: Node<'_>, faults: &mut Faults) {
@@ -140,7 +143,11 @@ fn entity(mut entity: Entity, node: Node<'_>, faults: &mut Faults) -> Entity {
     }
     match list.filter(|list| !list.is_null()) {
         Some(list) if entity.is_role() => entity.includes = faults.keep(list.actions()).unwrap_or_default(),
-        Some(list) => list.one_or_many().for_each(|item| membership(&mut entity, item, faults)),
+        Some(list) => {
+            for item in list.one_or_many() {
+                membership(&mut entity, item, faults);
+            }
+        }
         None => {}
     }
     entity

@@ -95,7 +95,10 @@ impl PolicyTest {
 impl fmt::Display for PolicyTest {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{} {}", self.subject.as_deref().unwrap_or("(no subject)"), self.action)?;
-        self.resource.iter().try_for_each(|resource| write!(f, " {resource}"))
+        if let Some(resource) = &self.resource {
+            write!(f, " {resource}")?;
+        }
+        Ok(())
     }
 }
 
@@ -108,7 +111,7 @@ pub(super) fn misspellings(tests: &[PolicyTest], policy: &Policy) -> Vec<(u32, S
     let mut found = Vec::new();
     for test in tests {
         for (kind, name) in test.names() {
-            let side = &policy.sides[kind];
+            let Some(side) = policy.side(kind) else { continue };
             if side.id(name).is_some()
                 || name.is_wildcard()
                 || searched.len() == MOST_SEARCHES

@@ -269,7 +269,8 @@ impl Tree {
         if given.len() <= 8 && given.iter().enumerate().all(is_new) {
             return self.items.extend_from_slice(items);
         }
-        let (mut entries, mut merged) = (Vec::with_capacity(items.len()), Vec::new());
+        let mut entries = Vec::with_capacity(items.len());
+        let mut merged = Vec::new();
         let mut first_lines: HashMap<&str, u32> =
             HashMap::with_capacity_and_hasher(given.len(), Default::default());
         for [key, value] in given.iter().map(|entry| entry.map(|item| self.node(item))) {

@@ -11,7 +11,7 @@ use crate::base::text::quote;
 use crate::collections::{Entry, Pairs};
 use crate::condition::Condition;
 use crate::model::{attributes, name};
-use crate::{Entity, Error, Kind, Name, limits};
+use crate::{Entity, EntityKind, Error, Name, limits};
 
 impl Side {
     /// The id of a name or wildcard, which need not be declared yet.
@@ -20,7 +20,7 @@ impl Side {
             return Ok(id);
         }
         let id = self.add_node(name, is_hub)?;
-        self.unsettled.doubtful.push(id);
+        self.unsettled.to_review.push(id);
         Ok(id)
     }
 
@@ -33,8 +33,8 @@ impl Side {
             self.wildcards.insert((section.into(), id));
             return Ok(id);
         }
-        // Shelves tell actions apart by the low bits of their ids, so those stay consecutive.
-        let id = self.nodes.insert(name, State::Missing, is_hub && self.kind != Kind::Action);
+        // Overflow lists tell actions apart by the low bits of their ids, so those stay consecutive.
+        let id = self.nodes.insert(name, State::Missing, is_hub && self.kind != EntityKind::Action);
         let nodes = &self.nodes;
         self.by_name.insert(Entry { id, hint: EVERYTHING }, |id| nodes.get(id).name_bytes());
         Ok(id)
@@ -84,7 +84,7 @@ impl Side {
     pub(crate) fn delete(&mut self, name: &str) {
         if let Some(id) = self.id(name) {
             self.replace(id, State::Missing, &[], None);
-            self.unsettled.doubtful.push(id);
+            self.unsettled.to_review.push(id);
         }
     }
 
@@ -104,10 +104,10 @@ impl Side {
             }
             if self.node(id).is_hub() {
                 self.unsettled.moved.push(id);
-                self.unsettled.doubtful.push(id);
+                self.unsettled.to_review.push(id);
             }
         }
-        if self.kind != Kind::Action {
+        if self.kind != EntityKind::Action {
             self.set_parents(id, parents);
         }
         if details.is_some() || self.details(id).is_some() {
@@ -126,20 +126,26 @@ impl Side {
             (Some(_), None) => self.conditional.remove(&(self.name(id).into(), id)),
             (None, None) => {}
         }
-        old.managers.iter().for_each(|manager| self.managed.set(*manager, id, false));
-        new.managers.iter().for_each(|manager| self.managed.set(*manager, id, true));
+        for manager in &old.managers {
+            self.managed.set(*manager, id, false);
+        }
+        for manager in &new.managers {
+            self.managed.set(*manager, id, true);
+        }
         self.expiring_count -= usize::from(!old.expiries.is_empty());
         self.expiring_count += usize::from(!new.expiries.is_empty());
         self.nodes.set(id, Flag::Expiring, !new.expiries.is_empty());
         if !new.expiries.is_empty() {
-            self.unsettled.doubtful.push(id);
+            self.unsettled.to_review.push(id);
         }
         let [was_included, is_included] =
             [&old, &new].map(|role| role.includes.iter().copied().collect::<HashSet<Id>>());
         for member in was_included.symmetric_difference(&is_included) {
             let mut roles = self.parents(self.node(*member)).to_vec();
             roles.retain(|role| *role != id);
-            roles.extend(is_included.contains(member).then_some(id));
+            if is_included.contains(member) {
+                roles.push(id);
+            }
             self.link(id, *member, is_included.contains(member));
             self.store_parents(*member, &roles);
         }
@@ -148,8 +154,12 @@ impl Side {
     fn set_parents(&mut self, id: Id, parents: &[Id]) {
         if self.parents(self.node(id)) != parents {
             let old = self.parents(self.node(id)).to_vec();
-            old.into_iter().for_each(|parent| self.link(parent, id, false));
-            parents.iter().for_each(|parent| self.link(*parent, id, true));
+            for parent in old {
+                self.link(parent, id, false);
+            }
+            for parent in parents {
+                self.link(*parent, id, true);
+            }
             self.store_parents(id, parents);
             let hint = parents.last().copied().unwrap_or(EVERYTHING);
             self.by_name.replace(Entry { id, hint }, self.nodes.get(id).name_bytes());
@@ -160,7 +170,7 @@ impl Side {
         if is_linked {
             self.set_hub(parent, true);
         } else if !self.is_group(parent) {
-            self.unsettled.doubtful.push(parent);
+            self.unsettled.to_review.push(parent);
         }
         self.memberships(member).set(parent, member, is_linked);
     }
@@ -172,7 +182,8 @@ impl Side {
     /// Until it is settled, a hub too holds only its parents.
     fn store_parents(&mut self, id: Id, parents: &[Id]) {
         let node = self.node(id);
-        let (is_hub, was_forked) = (node.is_hub(), node.is(Flag::Forked));
+        let is_hub = node.is_hub();
+        let was_forked = node.is(Flag::Forked);
         self.uncount(id);
         self.nodes.set_above(id, parents);
         let is_forked = is_hub && parents.len() > 1;
@@ -189,11 +200,15 @@ impl Side {
         let node = self.node(id);
         if node.is_hub() != is_hub {
             let parents = self.parents(node).to_vec();
-            parents.iter().for_each(|parent| self.memberships(id).set(*parent, id, false));
+            for parent in &parents {
+                self.memberships(id).set(*parent, id, false);
+            }
             self.nodes.set(id, Flag::Hub, is_hub);
-            parents.iter().for_each(|parent| self.memberships(id).set(*parent, id, true));
+            for parent in &parents {
+                self.memberships(id).set(*parent, id, true);
+            }
             self.store_parents(id, &parents);
-            self.unsettled.doubtful.push(id);
+            self.unsettled.to_review.push(id);
         }
     }
 
@@ -202,7 +217,7 @@ impl Side {
         if is_listed {
             self.set_listed(place, true);
         } else {
-            self.unsettled.doubtful.push(place);
+            self.unsettled.to_review.push(place);
         }
     }
 
@@ -239,8 +254,8 @@ impl Side {
 
     /// The names that are referred to but not declared, once flushed.
     pub(crate) fn dangling(&self) -> Vec<Id> {
-        let doubtful = self.unsettled.doubtful.iter().copied();
-        let mut missing: Vec<Id> = doubtful.filter(|id| self.node(*id).state() == State::Missing).collect();
+        let to_review = self.unsettled.to_review.iter().copied();
+        let mut missing: Vec<Id> = to_review.filter(|id| self.node(*id).state() == State::Missing).collect();
         missing.sort_unstable();
         missing.dedup();
         missing.retain(|id| self.is_referred_to(*id));
@@ -253,36 +268,37 @@ impl Side {
     }
 
     pub(crate) fn is_settled(&self) -> bool {
-        self.unsettled.moved.is_empty() && self.unsettled.doubtful.is_empty() && self.is_flushed()
+        self.unsettled.moved.is_empty() && self.unsettled.to_review.is_empty() && self.is_flushed()
     }
 
     /// Brings ancestors up to date and frees unused ids.
     pub(crate) fn settle(&mut self) -> Result<(), Unsound> {
         self.flush();
-        let mut doubtful = std::mem::take(&mut self.unsettled.doubtful);
-        doubtful.sort_unstable();
-        doubtful.dedup();
+        let mut to_review = std::mem::take(&mut self.unsettled.to_review);
+        to_review.sort_unstable();
+        to_review.dedup();
         let is_idle =
             |id: &Id| self.node(*id).is_hub() && !self.is_group(*id) && self.members(*id).next().is_none();
-        doubtful
-            .iter()
-            .copied()
-            .filter(is_idle)
-            .collect::<Vec<Id>>()
-            .into_iter()
-            .for_each(|id| self.set_hub(id, false));
-        self.unsettled.doubtful = Vec::new();
+        for id in to_review.iter().copied().filter(is_idle).collect::<Vec<Id>>() {
+            self.set_hub(id, false);
+        }
+        self.unsettled.to_review = Vec::new();
         self.flush();
         self.update_lineages()?;
-        doubtful.into_iter().try_for_each(|id| self.resolve_doubt(id))
+        for id in to_review {
+            self.review(id)?;
+        }
+        Ok(())
     }
 
-    fn resolve_doubt(&mut self, id: Id) -> Result<(), Unsound> {
+    fn review(&mut self, id: Id) -> Result<(), Unsound> {
         if self.node(id).is_listed() && !self.listed.has(id) {
             self.set_listed(id, false);
         }
         let node = self.node(id);
-        let (state, is_hub, is_listed) = (node.state(), node.is_hub(), node.is_listed());
+        let state = node.state();
+        let is_hub = node.is_hub();
+        let is_listed = node.is_listed();
         let problem = match state {
             _ if node.is_free() => return Ok(()),
             State::Missing if self.is_referred_to(id) => Some("is referred to but not declared"),

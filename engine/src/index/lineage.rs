@@ -5,7 +5,7 @@ use foldhash::{HashMap, HashSet};
 use super::node::Flag;
 use super::{Id, Side, Unsound};
 use crate::base::text::quote;
-use crate::{Error, Kind, limits};
+use crate::{EntityKind, Error, limits};
 
 impl Side {
     /// Recomputes the moved hubs and those below them, parents first.
@@ -36,11 +36,13 @@ impl Side {
     }
 
     fn update_lineage(&mut self, hub: Id) -> Result<(), Error> {
-        let (parents, mut seen) = (self.parents(self.node(hub)), HashSet::default());
+        let parents = self.parents(self.node(hub));
+        let mut seen = HashSet::default();
         let above = parents.iter().rev().flat_map(|parent| self.lineage(*parent));
         let above: Vec<Id> = above.filter(|id| parents.len() == 1 || seen.insert(*id)).collect();
         let depth = 1 + parents.iter().map(|parent| self.node(*parent).header().depth).max().unwrap_or(0);
-        let (hubs, name) = (self.hubs_are_called(), || quote(self.name(hub)));
+        let hubs = self.hubs_are_called();
+        let name = || quote(self.name(hub));
         if usize::from(depth) > limits::GROUP_DEPTH {
             let limit = limits::GROUP_DEPTH;
             let message = format!("{hubs} may nest at most {limit} deep, and {} would be deeper", name());
@@ -54,7 +56,9 @@ impl Side {
         self.nodes.set_above(hub, &above);
         self.nodes.header_mut(hub).depth = depth;
         if self.is_group(hub) {
-            above.iter().chain([&hub]).for_each(|id| self.nodes.header_mut(*id).size += 1);
+            for id in above.iter().chain([&hub]) {
+                self.nodes.header_mut(*id).size += 1;
+            }
             self.nodes.set(hub, Flag::Counted, true);
         }
         Ok(())
@@ -64,26 +68,32 @@ impl Side {
     pub(super) fn uncount(&mut self, id: Id) {
         if self.node(id).is(Flag::Counted) {
             let lineage: Vec<Id> = self.lineage(id).collect();
-            lineage.into_iter().for_each(|id| self.nodes.header_mut(id).size -= 1);
+            for id in lineage {
+                self.nodes.header_mut(id).size -= 1;
+            }
             self.nodes.set(id, Flag::Counted, false);
         }
     }
 
     fn hubs_are_called(&self) -> &'static str {
-        if self.kind == Kind::Action { "roles" } else { "groups" }
+        if self.kind == EntityKind::Action { "roles" } else { "groups" }
     }
 
     /// Every stuck hub has a stuck parent, so climbing through them must come round.
     fn describe_cycle(&self, start: Id, is_stuck: impl Fn(Id) -> bool) -> Unsound {
         const MOST_SHOWN: usize = 12;
-        let (mut path, mut seen, mut at) = (Vec::new(), HashSet::default(), start);
+        let mut path = Vec::new();
+        let mut seen = HashSet::default();
+        let mut at = start;
         while seen.insert(at) {
             path.push(at);
             at = self.parents(self.node(at)).iter().copied().find(|parent| is_stuck(*parent)).unwrap_or(at);
         }
         let cycle: Vec<Id> = path.into_iter().skip_while(|id| *id != at).collect();
         let mut names: Vec<String> = cycle.iter().take(MOST_SHOWN).map(|id| quote(self.name(*id))).collect();
-        names.extend((cycle.len() > MOST_SHOWN).then(|| "…".to_owned()));
+        if cycle.len() > MOST_SHOWN {
+            names.push("…".to_owned());
+        }
         names.push(quote(self.name(at)));
         let message = format!("this makes a cycle of {}: {}", self.hubs_are_called(), names.join(" in "));
         (cycle.iter().map(|id| self.key(*id)).collect(), Error::refused(message))

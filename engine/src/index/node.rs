@@ -1,14 +1,14 @@
 //! A name and all that a check needs of it, side by side.
 //!
 //! A node fills whole cells of one cache line each, and its id is the number of its first cell. It is
-//! a header, the rules filed on it, the places above it, spare room, and last its name.
+//! a header, its postings, the places above it, spare room, and last its name.
 
 use std::ops::Range;
 use std::sync::Arc;
 
 use bytemuck::{Pod, Zeroable, cast_slice, cast_slice_mut};
 
-use super::Id;
+use super::{Id, RuleId};
 use crate::collections::{Array, Pages, SortedSet, prefetch};
 
 const CELL: usize = 16;
@@ -21,8 +21,14 @@ const HEADER: usize = size_of::<Header>() / 4;
 /// and one of 80, such as a section and a UUID, takes two.
 const ROOM: usize = 9;
 
-/// A rule on a resource's place: one of its subject places, and its id.
-pub(crate) type Filing = [u32; 2];
+/// An entry in the list of the rules on a resource place.
+#[derive(Clone, Copy, PartialEq, Eq, Pod, Zeroable)]
+#[repr(C)]
+pub(crate) struct Posting {
+    /// One of the rule's subject places.
+    pub(crate) subject: Id,
+    pub(crate) rule: RuleId,
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum State {
@@ -36,8 +42,8 @@ pub(crate) enum State {
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 pub(super) struct Header {
-    /// Offsets in words. The places above start where the filings end, unless they are `Far`.
-    end_of_filings: u8,
+    /// Offsets in words. The places above start where the postings end, unless they are `Far`.
+    end_of_postings: u8,
     end_of_above: u8,
     /// 0 if the id is free.
     start_of_name: u8,
@@ -61,8 +67,8 @@ pub(super) enum Flag {
     Counted = 8,
     /// Some of its memberships expire.
     Expiring = 16,
-    /// Its rules outgrew it, and lie on a shelf.
-    Shelved = 32,
+    /// Its postings outgrew it, and are all in an overflow list.
+    Overflowed = 32,
     /// The places above it outgrew it.
     Far = 64,
 }
@@ -129,8 +135,8 @@ impl<'a> Node<'a> {
     }
 
     #[inline(always)]
-    pub(crate) fn is_shelved(self) -> bool {
-        self.is(Flag::Shelved)
+    pub(crate) fn has_overflowed(self) -> bool {
+        self.is(Flag::Overflowed)
     }
 
     /// The number of groups at or below it.
@@ -140,8 +146,8 @@ impl<'a> Node<'a> {
     }
 
     #[inline(always)]
-    pub(crate) fn filings(self) -> &'a [Filing] {
-        self.words[HEADER..self.end_of_filings().max(HEADER)].as_chunks().0
+    pub(crate) fn postings(self) -> &'a [Posting] {
+        cast_slice(self.words[HEADER..self.end_of_postings().max(HEADER)].as_chunks::<2>().0)
     }
 
     #[inline(always)]
@@ -186,8 +192,8 @@ impl<'a> Node<'a> {
     }
 
     #[inline(always)]
-    fn end_of_filings(self) -> usize {
-        self.header().end_of_filings.into()
+    fn end_of_postings(self) -> usize {
+        self.header().end_of_postings.into()
     }
 
     #[inline(always)]
@@ -197,7 +203,7 @@ impl<'a> Node<'a> {
 
     #[inline(always)]
     fn near_above(self) -> Range<usize> {
-        self.end_of_filings()..self.header().end_of_above.into()
+        self.end_of_postings()..self.header().end_of_above.into()
     }
 }
 
@@ -264,7 +270,7 @@ impl Nodes {
         let start_of_name = words.len() - name.len().div_ceil(4);
         cast_slice_mut(&mut words[start_of_name..])[..name.len()].copy_from_slice(name.as_bytes());
         *self.header_mut(id) = Header {
-            end_of_filings: HEADER as u8,
+            end_of_postings: HEADER as u8,
             end_of_above: HEADER as u8,
             start_of_name: start_of_name as u8,
             name_len: name.len() as u16,
@@ -309,7 +315,8 @@ impl Nodes {
 
     pub(super) fn set_above(&mut self, id: Id, above: &[Id]) {
         let node = self.get(id);
-        let (start, was_far) = (node.end_of_filings(), node.is(Flag::Far));
+        let start = node.end_of_postings();
+        let was_far = node.is(Flag::Far);
         let fits = start + above.len() <= node.start_of_name();
         if fits {
             self.words_mut(id)[start..][..above.len()].copy_from_slice(above);
@@ -322,28 +329,29 @@ impl Nodes {
     }
 
     /// False if there is no room.
-    pub(super) fn add_filing(&mut self, id: Id, filing: Filing) -> bool {
+    pub(super) fn add_posting(&mut self, id: Id, posting: Posting) -> bool {
         let node = self.get(id);
         let above = node.near_above();
         let fits = above.end + 2 <= node.start_of_name();
         if fits {
             let words = self.words_mut(id);
             words.copy_within(above.clone(), above.start + 2);
-            words[above.start..][..2].copy_from_slice(&filing);
+            words[above.start..][..2].copy_from_slice(&[posting.subject, posting.rule]);
             let header = self.header_mut(id);
-            header.end_of_filings += 2;
+            header.end_of_postings += 2;
             header.end_of_above += 2;
         }
         fits
     }
 
-    pub(super) fn remove_filing(&mut self, id: Id, filing: Filing) {
+    pub(super) fn remove_posting(&mut self, id: Id, posting: Posting) {
         let node = self.get(id);
-        if let Some(at) = node.filings().iter().position(|other| *other == filing) {
-            let (start, end) = (HEADER + 2 * at, node.near_above().end);
+        if let Some(at) = node.postings().iter().position(|other| *other == posting) {
+            let start = HEADER + 2 * at;
+            let end = node.near_above().end;
             self.words_mut(id).copy_within(start + 2..end, start);
             let header = self.header_mut(id);
-            header.end_of_filings -= 2;
+            header.end_of_postings -= 2;
             header.end_of_above -= 2;
         }
     }

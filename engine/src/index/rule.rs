@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::{EVERYTHING, Id, NO_RESOURCE, SOME_DENY, Sides};
 use crate::condition::Condition;
-use crate::{Effect, Error, Kind, Name, Rule, Timestamp};
+use crate::{Effect, EntityKind, Error, Name, Rule, Timestamp};
 
 const PLAIN_ACTIONS: usize = 5;
 
@@ -36,49 +36,74 @@ pub(crate) struct Details {
     pub(crate) value: Option<Name>,
     pub(crate) note: String,
     section: Option<Name>,
-    enabled: bool,
-    via: Option<Id>,
-    when: Option<Condition>,
-    expires: Option<Timestamp>,
+    guards: Guards,
 }
+
+/// All that can keep a rule from matching a check whose places it lists.
+///
+/// Whoever judges guards takes this apart without `..`, so that a new one cannot be overlooked.
+pub(crate) struct Guards {
+    pub(crate) enabled: bool,
+    pub(crate) via: Option<Id>,
+    pub(crate) when: Option<Condition>,
+    pub(crate) expires: Option<Timestamp>,
+}
+
+static NO_GUARDS: Guards = Guards { enabled: true, via: None, when: None, expires: None };
 
 impl StoredRule {
     pub(super) fn new(rule: &Rule, when: Option<Condition>, sides: &mut Sides) -> Result<Self, Error> {
-        let Rule { id, value, note, section, enabled, expires, sequence, .. } = rule;
-        let is_guarded = !enabled || rule.via.is_some() || when.is_some() || expires.is_some();
-        let is_broad = rule.subjects.len() != 1 || rule.resources.len() > 1;
+        let Rule {
+            id,
+            effect,
+            actions,
+            subjects,
+            resources,
+            value,
+            note,
+            section,
+            enabled,
+            via,
+            when: _,
+            expires,
+            sequence,
+        } = rule;
+        let is_guarded = !enabled || via.is_some() || when.is_some() || expires.is_some();
+        let is_broad = subjects.len() != 1 || resources.len() > 1;
         let is_described = value.is_some() || !note.is_empty() || section.is_some();
-        let denies = rule.effect != Effect::Allow;
+        let denies = *effect != Effect::Allow;
         let mut intern = |kind, name: &Name| sides[kind].intern(name, false);
-        let body = if is_guarded || is_broad || is_described || rule.actions.len() > PLAIN_ACTIONS {
+        let body = if is_guarded || is_broad || is_described || actions.len() > PLAIN_ACTIONS {
             let mut list = |kind| match rule.list(kind) {
-                [] if kind == Kind::Resource => Ok([NO_RESOURCE].into()),
+                [] if kind == EntityKind::Resource => Ok([NO_RESOURCE].into()),
                 names => names.iter().map(|name| intern(kind, name)).collect::<Result<Box<[Id]>, _>>(),
             };
             let details = Details {
-                lists: [list(Kind::Subject)?, list(Kind::Action)?, list(Kind::Resource)?],
+                lists: [list(EntityKind::Subject)?, list(EntityKind::Action)?, list(EntityKind::Resource)?],
                 value: value.as_ref().map(Name::from),
                 note: note.clone(),
                 section: section.clone(),
-                enabled: *enabled,
-                via: rule.via.as_ref().map(|via| intern(Kind::Subject, via)).transpose()?,
-                when,
-                expires: *expires,
+                guards: Guards {
+                    enabled: *enabled,
+                    via: via.as_ref().map(|via| intern(EntityKind::Subject, via)).transpose()?,
+                    when,
+                    expires: *expires,
+                },
             };
             Body::Full { denies, is_guarded, is_broad, details: Arc::new(details) }
         } else {
             let mut actions = [0; PLAIN_ACTIONS];
             for (id, name) in actions.iter_mut().zip(&rule.actions) {
-                *id = intern(Kind::Action, name)?;
+                *id = intern(EntityKind::Action, name)?;
             }
             Body::Plain {
                 denies,
                 action_count: rule.actions.len() as u8,
-                subject: intern(Kind::Subject, &rule.subjects[0])?,
+                subject: intern(EntityKind::Subject, &rule.subjects[0])?,
                 resource: rule
                     .resources
                     .first()
-                    .map_or(Ok(NO_RESOURCE), |name| intern(Kind::Resource, name))?,
+                    .map_or(Ok(NO_RESOURCE), |name| intern(EntityKind::Resource, name))?,
                 actions,
             }
         };
@@ -94,14 +119,14 @@ impl StoredRule {
         Rule {
             id: self.id.clone(),
             effect: self.effect(),
-            actions: names(Kind::Action),
-            subjects: names(Kind::Subject),
-            resources: names(Kind::Resource),
+            actions: names(EntityKind::Action),
+            subjects: names(EntityKind::Subject),
+            resources: names(EntityKind::Resource),
             value: details.and_then(|details| details.value.as_deref().map(str::to_owned)),
             note: details.map(|details| details.note.clone()).unwrap_or_default(),
             section: self.section().cloned(),
             enabled: self.is_enabled(),
-            via: self.via().map(|via| sides[Kind::Subject].name(via).into()),
+            via: self.via().map(|via| sides[EntityKind::Subject].name(via).into()),
             when: self.when().map(|when| when.source().to_owned()),
             expires: self.expires(),
             sequence: self.sequence,
@@ -110,14 +135,14 @@ impl StoredRule {
 
     /// The resources of a rule without any are `NO_RESOURCE`.
     #[inline(always)]
-    pub(crate) fn list(&self, kind: Kind) -> &[Id] {
+    pub(crate) fn list(&self, kind: EntityKind) -> &[Id] {
         match (&self.body, kind) {
-            (Body::Plain { subject, .. }, Kind::Subject) => std::slice::from_ref(subject),
-            (Body::Plain { actions, action_count, .. }, Kind::Action) => {
+            (Body::Plain { subject, .. }, EntityKind::Subject) => std::slice::from_ref(subject),
+            (Body::Plain { actions, action_count, .. }, EntityKind::Action) => {
                 &actions[..usize::from(*action_count)]
             }
-            (Body::Plain { resource, .. }, _) => std::slice::from_ref(resource),
-            (Body::Full { details, .. }, kind) => &details.lists[super::position(kind)],
+            (Body::Plain { resource, .. }, EntityKind::Resource) => std::slice::from_ref(resource),
+            (Body::Full { details, .. }, kind) => &details.lists[kind as usize],
         }
     }
 
@@ -151,16 +176,21 @@ impl StoredRule {
         matches!(self.body, Body::Full { is_broad: true, .. })
     }
 
+    #[inline(always)]
+    pub(crate) fn guards(&self) -> &Guards {
+        self.details().map_or(&NO_GUARDS, |details| &details.guards)
+    }
+
     pub(crate) fn is_enabled(&self) -> bool {
-        self.details().is_none_or(|details| details.enabled)
+        self.guards().enabled
     }
 
     pub(crate) fn via(&self) -> Option<Id> {
-        self.details()?.via
+        self.guards().via
     }
 
     pub(crate) fn when(&self) -> Option<&Condition> {
-        self.details()?.when.as_ref()
+        self.guards().when.as_ref()
     }
 
     pub(crate) fn section(&self) -> Option<&Name> {
@@ -168,29 +198,31 @@ impl StoredRule {
     }
 
     pub(crate) fn expires(&self) -> Option<Timestamp> {
-        self.details()?.expires
+        self.guards().expires
     }
 
-    /// A wide rule would be filed too many times, so it is found by its lists instead.
+    /// A wide rule would need too many postings, so it is found by its lists instead.
     pub(super) fn is_wide(&self) -> bool {
-        const MOST_FILINGS_PER_NAME: usize = 8;
-        let lens = Kind::SIDES.map(|kind| self.list(kind).len());
-        lens.iter().fold(1usize, |filings, len| filings.saturating_mul(*len))
-            > MOST_FILINGS_PER_NAME * lens.iter().sum::<usize>()
+        const MOST_POSTINGS_PER_NAME: usize = 8;
+        let lens = EntityKind::ALL.map(|kind| self.list(kind).len());
+        lens.iter().fold(1usize, |postings, len| postings.saturating_mul(*len))
+            > MOST_POSTINGS_PER_NAME * lens.iter().sum::<usize>()
     }
 
     /// Whether it holds the action place `SOME_DENY`.
     pub(crate) fn denies_some(&self) -> bool {
-        self.denies() && self.list(Kind::Action).iter().any(|action| *action != EVERYTHING)
+        self.denies() && self.list(EntityKind::Action).iter().any(|action| *action != EVERYTHING)
     }
 
     pub(crate) fn action_places(&self) -> impl Iterator<Item = Id> + '_ {
-        self.list(Kind::Action).iter().copied().chain(self.denies_some().then_some(SOME_DENY))
+        self.list(EntityKind::Action).iter().copied().chain(self.denies_some().then_some(SOME_DENY))
     }
 
-    pub(super) fn places(&self) -> impl Iterator<Item = (Kind, Id)> + '_ {
+    pub(super) fn places(&self) -> impl Iterator<Item = (EntityKind, Id)> + '_ {
         let of = |kind| self.list(kind).iter().map(move |id| (kind, *id));
-        of(Kind::Subject).chain(self.action_places().map(|id| (Kind::Action, id))).chain(of(Kind::Resource))
+        of(EntityKind::Subject)
+            .chain(self.action_places().map(|id| (EntityKind::Action, id)))
+            .chain(of(EntityKind::Resource))
     }
 }
 

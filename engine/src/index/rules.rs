@@ -5,10 +5,10 @@ use std::ops::Index;
 use triomphe::Arc;
 
 use super::node::Flag;
-use super::{Filing, Id, RuleId, Shelf, Side, Sides, StoredRule};
+use super::{Id, OverflowList, Posting, RuleId, Side, Sides, StoredRule};
 use crate::collections::{Array, Entry, Pairs, SortedSet, Table};
 use crate::condition::Condition;
-use crate::{Error, Kind, Name, Rule};
+use crate::{EntityKind, Error, Name, Rule};
 
 #[derive(Clone, Default)]
 pub(crate) struct Rules {
@@ -18,7 +18,7 @@ pub(crate) struct Rules {
     /// Oldest first.
     pub(crate) by_sequence: SortedSet<(u64, RuleId)>,
     /// By resource place.
-    pub(crate) shelves: Array<Option<Arc<Shelf>>>,
+    pub(crate) overflow_lists: Array<Option<Arc<OverflowList>>>,
     /// (place, wide rule) for subjects, actions and resources.
     pub(crate) wide: [Pairs; 3],
     pub(crate) by_section: SortedSet<(Name, RuleId)>,
@@ -76,7 +76,9 @@ impl Rules {
     ) -> Result<RuleId, Error> {
         let new = StoredRule::new(rule, when, sides)?;
         let known = self.find(&rule.id);
-        known.iter().for_each(|id| self.enter(*id, false, sides));
+        if let Some(id) = &known {
+            self.enter(*id, false, sides);
+        }
         let id = known.or_else(|| self.free.last().copied().inspect(|id| self.free.remove(id)));
         let id = id.unwrap_or(self.len() as RuleId);
         self.stored[id] = new;
@@ -120,64 +122,74 @@ impl Rules {
                 self.faulty.set(id, is_in);
             }
         }
-        for (kind, place) in rule.places().chain(rule.via().map(|via| (Kind::Subject, via))) {
+        for (kind, place) in rule.places().chain(rule.via().map(|via| (EntityKind::Subject, via))) {
             sides[kind].list(place, id, is_in);
         }
         if rule.is_wide() {
-            rule.places().for_each(|(kind, place)| self.wide[kind as usize].set(place, id, is_in));
-            return self.wide.iter_mut().for_each(Pairs::flush);
+            for (kind, place) in rule.places() {
+                self.wide[kind as usize].set(place, id, is_in);
+            }
+            for pairs in &mut self.wide {
+                pairs.flush();
+            }
+            return;
         }
-        let mut filer =
-            Filer { stored: &self.stored, shelves: &mut self.shelves, side: &mut sides[Kind::Resource] };
-        for resource in rule.list(Kind::Resource) {
-            for subject in rule.list(Kind::Subject) {
+        let mut poster = Poster {
+            stored: &self.stored,
+            overflow_lists: &mut self.overflow_lists,
+            side: &mut sides[EntityKind::Resource],
+        };
+        for resource in rule.list(EntityKind::Resource) {
+            for subject in rule.list(EntityKind::Subject) {
+                let posting = Posting { subject: *subject, rule: id };
                 if is_in {
-                    filer.file(*resource, [*subject, id])
+                    poster.add(*resource, posting);
                 } else {
-                    filer.unfile(*resource, [*subject, id])
+                    poster.remove(*resource, posting);
                 }
             }
         }
     }
 }
 
-/// Files rules in their resource's node while they fit, and from then on on its shelf.
-struct Filer<'a> {
+/// Keeps a resource's postings in its node while they fit, and from then on in its overflow list.
+struct Poster<'a> {
     stored: &'a Array<StoredRule>,
-    shelves: &'a mut Array<Option<Arc<Shelf>>>,
+    overflow_lists: &'a mut Array<Option<Arc<OverflowList>>>,
     side: &'a mut Side,
 }
 
-impl Filer<'_> {
-    fn file(&mut self, resource: Id, filing: Filing) {
+impl Poster<'_> {
+    fn add(&mut self, resource: Id, posting: Posting) {
         let nodes = &mut self.side.nodes;
-        if nodes.get(resource).is_shelved() || !nodes.add_filing(resource, filing) {
-            let shelf = Arc::make_mut(self.shelves[resource].get_or_insert_default());
-            for moved in nodes.get(resource).filings().to_vec() {
-                nodes.remove_filing(resource, moved);
-                shelf.insert(moved, &|id| &self.stored[id]);
+        if nodes.get(resource).has_overflowed() || !nodes.add_posting(resource, posting) {
+            let overflow = Arc::make_mut(self.overflow_lists[resource].get_or_insert_default());
+            for moved in nodes.get(resource).postings().to_vec() {
+                nodes.remove_posting(resource, moved);
+                overflow.insert(moved, &|id| &self.stored[id]);
             }
-            shelf.insert(filing, &|id| &self.stored[id]);
-            nodes.set(resource, Flag::Shelved, true);
+            overflow.insert(posting, &|id| &self.stored[id]);
+            nodes.set(resource, Flag::Overflowed, true);
         }
     }
 
-    fn unfile(&mut self, resource: Id, filing: Filing) {
-        if !self.side.node(resource).is_shelved() {
-            return self.side.nodes.remove_filing(resource, filing);
+    fn remove(&mut self, resource: Id, posting: Posting) {
+        if !self.side.node(resource).has_overflowed() {
+            return self.side.nodes.remove_posting(resource, posting);
         }
-        let shelf = Arc::make_mut(self.shelves[resource].get_or_insert_default());
-        shelf.remove(filing, &self.stored[filing[1]]);
-        if shelf.is_empty() {
-            self.shelves.set(resource, None);
-            self.side.nodes.set(resource, Flag::Shelved, false);
+        let overflow = Arc::make_mut(self.overflow_lists[resource].get_or_insert_default());
+        overflow.remove(posting, &self.stored[posting.rule]);
+        if overflow.is_empty() {
+            self.overflow_lists.set(resource, None);
+            self.side.nodes.set(resource, Flag::Overflowed, false);
         }
     }
 }
 
 /// Whichever of two iterators ends first, at the cost of that one.
 pub(crate) fn shorter<I: Iterator + Clone>(first: I, second: I) -> I {
-    let (mut left, mut right) = (first.clone(), second.clone());
+    let mut left = first.clone();
+    let mut right = second.clone();
     loop {
         match (left.next(), right.next()) {
             (None, _) => return first,

@@ -9,7 +9,7 @@ use super::{EVERYTHING, Id, Node, State};
 use crate::collections::{Array, Pairs, Search, SortedSet, Table};
 use crate::condition::Condition;
 use crate::model::name;
-use crate::{Attributes, Entity, Key, Kind, Name, Timestamp};
+use crate::{Attributes, Entity, EntityKind, Key, Name, Timestamp};
 
 /// What most entities do not have.
 #[derive(Default)]
@@ -28,8 +28,8 @@ pub(crate) struct Details {
 /// Among actions, a role is the parent of what it includes, though the role's record says so.
 #[derive(Clone, Default)]
 pub(crate) struct Side {
-    pub(crate) kind: Kind,
-    /// The hint is a name's last parent.
+    pub(crate) kind: EntityKind,
+    /// Each entry's hint is the name's last parent, whose node can so be fetched together with the name's.
     pub(super) by_name: Table,
     pub(super) nodes: Nodes,
     pub(super) details: Array<Option<Arc<Details>>>,
@@ -67,11 +67,11 @@ pub(super) struct Unsettled {
     /// Hubs whose ancestors are out of date.
     pub(super) moved: Vec<Id>,
     /// Nodes that may be dangling, unused, or hubs no more.
-    pub(super) doubtful: Vec<Id>,
+    pub(super) to_review: Vec<Id>,
 }
 
 impl Side {
-    pub(super) fn new(kind: Kind) -> Self {
+    pub(super) fn new(kind: EntityKind) -> Self {
         let mut side = Self { kind, ..Self::default() };
         for reserved in [name::EVERYTHING, ""] {
             side.nodes.insert(reserved, State::Wildcard, false);
@@ -164,11 +164,21 @@ impl Side {
     }
 
     pub(crate) fn key(&self, id: Id) -> Key {
-        Key::Entity(self.kind, self.name(id).into())
+        Key::Entity(self.kind.into(), self.name(id).into())
     }
 
     pub(crate) fn details(&self, id: Id) -> Option<&Details> {
         self.details[id].as_deref()
+    }
+
+    /// A group's condition.
+    pub(crate) fn when(&self, id: Id) -> Option<&Condition> {
+        self.details(id)?.when.as_ref()
+    }
+
+    /// The groups that have a condition, in the order of their names.
+    pub(crate) fn conditional_groups(&self) -> impl Iterator<Item = Id> + '_ {
+        self.conditional.iter().map(|(_, group)| *group)
     }
 
     pub(crate) fn is_group(&self, id: Id) -> bool {
@@ -241,13 +251,25 @@ impl Side {
             .take_while(move |id| self.node(*id).name_bytes().starts_with(prefix.as_bytes()))
     }
 
+    pub(crate) fn is_in_section(&self, id: Id, section: &str) -> bool {
+        let rest = self.node(id).name_bytes().strip_prefix(section.as_bytes());
+        rest.is_some_and(|rest| rest.starts_with(b":"))
+    }
+
+    pub(crate) fn hubs_in_section(&self, section: &str) -> impl Iterator<Item = Id> {
+        let hubs = self.groups.iter().chain(self.object_hubs.iter()).copied();
+        hubs.filter(move |id| self.is_in_section(*id, section))
+    }
+
     pub(crate) fn members(&self, parent: Id) -> impl Iterator<Item = Id> + use<'_> {
         self.hubs_in.values_of(parent).chain(self.leaves_in.values_of(parent))
     }
 
     /// The given nodes and all hubs below them, each once, as they are asked for.
     pub(crate) fn hubs_under(&self, tops: impl IntoIterator<Item = Id>) -> impl Iterator<Item = Id> {
-        let (mut tops, mut seen, mut waiting) = (tops.into_iter(), HashSet::default(), Vec::new());
+        let mut tops = tops.into_iter();
+        let mut seen = HashSet::default();
+        let mut waiting = Vec::new();
         std::iter::from_fn(move || {
             let next =
                 std::iter::from_fn(|| waiting.pop().or_else(|| tops.next())).find(|id| seen.insert(*id))?;
@@ -263,9 +285,9 @@ impl Side {
 
     pub(crate) fn entity(&self, id: Id) -> Entity {
         let node = self.node(id);
-        let mut entity = Entity::new(self.kind, node.name());
+        let mut entity = Entity::new(self.kind.into(), node.name());
         entity.is_group = node.is_group();
-        if self.kind != Kind::Action {
+        if self.kind != EntityKind::Action {
             entity.groups = self.names(self.parents(node));
         }
         if let Some(details) = self.details(id) {
@@ -291,7 +313,7 @@ impl Side {
 
     /// Whether it holds anything that a reader of feature level 1 would misread.
     pub(crate) fn needs_level_2(&self) -> bool {
-        let has_roles = self.kind == Kind::Action && !self.groups.is_empty();
+        let has_roles = self.kind == EntityKind::Action && !self.groups.is_empty();
         has_roles
             || !self.object_hubs.is_empty()
             || self.expiring_count + self.level_2_count > 0

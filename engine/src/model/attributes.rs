@@ -16,14 +16,17 @@ pub(crate) fn is_inexact(number: &Number) -> bool {
 
 /// In a check, such a number fails only the condition that uses it. Stored, it would come back changed.
 pub(crate) fn require_exact<'a>(values: impl IntoIterator<Item = &'a Value>) -> Result<(), Error> {
-    values.into_iter().try_for_each(|value| match value {
-        Value::Number(number) if is_inexact(number) => {
-            Err(Error::invalid(format!("{number} is too large to compare exactly; give it as a string")))
-        }
-        Value::Array(items) => require_exact(items),
-        Value::Object(map) => require_exact(map.values()),
-        _ => Ok(()),
-    })
+    for value in values {
+        match value {
+            Value::Number(number) if is_inexact(number) => {
+                Err(Error::invalid(format!("{number} is too large to compare exactly; give it as a string")))
+            }
+            Value::Array(items) => require_exact(items),
+            Value::Object(map) => require_exact(map.values()),
+            _ => Ok(()),
+        }?;
+    }
+    Ok(())
 }
 
 pub(crate) fn validate(attributes: &Attributes) -> Result<(), Error> {
@@ -74,13 +77,19 @@ fn as_integer(number: &Number) -> Option<i64> {
 /// Gives equal attributes one form, so that a server and its replicas export the same bytes.
 pub(crate) fn normalize(attributes: &mut Attributes) {
     attributes.sort_keys();
-    attributes.values_mut().for_each(normalize_value);
+    for value in attributes.values_mut() {
+        normalize_value(value);
+    }
 }
 
 fn normalize_value(value: &mut Value) {
     match value {
         Value::Number(number) => *number = as_integer(number).map_or_else(|| number.clone(), Number::from),
-        Value::Array(items) => items.iter_mut().for_each(normalize_value),
+        Value::Array(items) => {
+            for item in items {
+                normalize_value(item);
+            }
+        }
         Value::Object(map) => normalize(map),
         _ => {}
     }

@@ -43,7 +43,9 @@ impl Record {
                 out.text("entity").number(*kind as u8).text(name).number(*is_group).names(groups);
                 out.text(label).number(*order).number(*hidden).map(attributes).optional(when.as_deref());
                 out.names(includes).names(managers).count(expiries.len());
-                expiries.iter().for_each(|(group, expires)| _ = out.text(group).time(Some(*expires)));
+                for (group, expires) in expiries {
+                    out.text(group).time(Some(*expires));
+                }
             }
             Self::Rule(rule) => {
                 let Rule {

@@ -1,5 +1,7 @@
 //! The namespaces.
 
+use std::fmt;
+
 use serde::Serialize;
 
 use crate::Error;
@@ -21,14 +23,47 @@ pub enum Kind {
 }
 
 impl Kind {
-    /// The kinds that a check and a rule name.
-    pub(crate) const SIDES: [Self; 3] = [Self::Subject, Self::Action, Self::Resource];
-
     /// Fails for the one kind that no entity has.
-    pub(crate) fn of_entity(self) -> Result<Self, Error> {
+    pub(crate) fn of_entity(self) -> Result<EntityKind, Error> {
+        self.as_entity()
+            .ok_or_else(|| Error::invalid("the kind must be subject, action or resource").within("kind"))
+    }
+
+    pub(crate) fn as_entity(self) -> Option<EntityKind> {
         match self {
-            Self::Rule => Err(Error::invalid("the kind must be subject, action or resource").within("kind")),
-            kind => Ok(kind),
+            Self::Subject => Some(EntityKind::Subject),
+            Self::Action => Some(EntityKind::Action),
+            Self::Resource => Some(EntityKind::Resource),
+            Self::Rule => None,
         }
+    }
+}
+
+/// The kinds that a check and a rule name. Only these have a side in the index.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) enum EntityKind {
+    #[default]
+    Subject,
+    Action,
+    Resource,
+}
+
+impl EntityKind {
+    pub(crate) const ALL: [Self; 3] = [Self::Subject, Self::Action, Self::Resource];
+}
+
+impl From<EntityKind> for Kind {
+    fn from(kind: EntityKind) -> Self {
+        match kind {
+            EntityKind::Subject => Self::Subject,
+            EntityKind::Action => Self::Action,
+            EntityKind::Resource => Self::Resource,
+        }
+    }
+}
+
+impl fmt::Display for EntityKind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        Kind::from(*self).fmt(f)
     }
 }

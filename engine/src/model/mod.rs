@@ -1,4 +1,8 @@
 //! Plain data: the records that a policy is made of, checks and their decisions.
+//!
+//! A [`Record`](record::Record) is the unit that is stored, streamed and hashed. These types hold names and not
+//! ids, and are not validated until they are written. The bytes that `digest` hashes never change for a record
+//! that an earlier release could hold.
 
 pub(crate) mod attributes;
 pub(crate) mod check;

@@ -6,7 +6,7 @@ use serde::Serialize;
 
 use super::name::names;
 use super::{RECORD_OVERHEAD, is_default, list_weight};
-use crate::{Kind, Name, Timestamp};
+use crate::{EntityKind, Name, Timestamp};
 
 /// What a rule says.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize)]
@@ -97,19 +97,19 @@ impl Rule {
         Self { id: id.into(), actions: names(actions), subjects: names(subjects), ..Self::default() }
     }
 
-    pub(crate) fn list(&self, kind: Kind) -> &[Name] {
+    pub(crate) fn list(&self, kind: EntityKind) -> &[Name] {
         match kind {
-            Kind::Subject => &self.subjects,
-            Kind::Action => &self.actions,
-            Kind::Resource | Kind::Rule => &self.resources,
+            EntityKind::Subject => &self.subjects,
+            EntityKind::Action => &self.actions,
+            EntityKind::Resource => &self.resources,
         }
     }
 
-    pub(crate) fn list_mut(&mut self, kind: Kind) -> &mut Vec<Name> {
+    pub(crate) fn list_mut(&mut self, kind: EntityKind) -> &mut Vec<Name> {
         match kind {
-            Kind::Subject => &mut self.subjects,
-            Kind::Action => &mut self.actions,
-            Kind::Resource | Kind::Rule => &mut self.resources,
+            EntityKind::Subject => &mut self.subjects,
+            EntityKind::Action => &mut self.actions,
+            EntityKind::Resource => &mut self.resources,
         }
     }
 
@@ -121,7 +121,7 @@ impl Rule {
         let texts =
             [self.value.as_deref(), self.when.as_deref(), self.via.as_deref(), self.section.as_deref()];
         let texts: usize = texts.into_iter().flatten().map(str::len).sum();
-        let lists: usize = Kind::SIDES.iter().map(|kind| list_weight(self.list(*kind))).sum();
+        let lists: usize = EntityKind::ALL.iter().map(|kind| list_weight(self.list(*kind))).sum();
         RECORD_OVERHEAD + self.id.len() + self.note.len() + texts + lists
     }
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::condition::{Condition, Conditions};
 use crate::index::{Id, Unsound};
-use crate::{Change, Error, Key, Kind, Policy, Record, Section, Settings, Strategy};
+use crate::{Change, EntityKind, Error, Key, Kind, Policy, Record, Section, Settings, Strategy};
 
 /// As many records as have their cache misses under way together.
 pub(crate) const RECORDS_AT_ONCE: usize = 16;
@@ -19,15 +19,11 @@ pub struct Draft {
     buffer: Vec<u8>,
 }
 
-impl Policy {
-    /// Starts the next revision. This policy stays as it is.
-    #[doc(hidden)]
-    pub fn draft(&self) -> Draft {
-        Draft { policy: self.clone(), conditions: Conditions::default(), buffer: Vec::new() }
-    }
-}
-
 impl Draft {
+    pub(super) fn new(policy: Policy) -> Self {
+        Self { policy, conditions: Conditions::default(), buffer: Vec::new() }
+    }
+
     /// Applies one change. After an error, discard the draft.
     pub fn apply(&mut self, change: Change) -> Result<(), Error> {
         match change {
@@ -45,35 +41,41 @@ impl Draft {
                     Change::Delete(_) => None,
                 }));
             }
-            some.iter().try_for_each(|change| match change {
-                Change::Put(record) => self.put(record).map(drop),
-                Change::Delete(key) => self.delete(key),
-            })?;
+            for change in some {
+                match change {
+                    Change::Put(record) => self.put(record).map(drop),
+                    Change::Delete(key) => self.delete(key),
+                }?;
+            }
         }
         Ok(())
     }
 
     /// Starts loading what it takes to put these records.
     pub(crate) fn prefetch<'a>(&self, records: impl Iterator<Item = &'a Record>) {
-        let (sides, mut searches) = (&self.policy.sides, Vec::with_capacity(64));
-        let mut search = |kind: Kind, names: &[crate::Name]| {
+        let sides = &self.policy.sides;
+        let mut searches = Vec::with_capacity(64);
+        let mut search = |kind: EntityKind, names: &[crate::Name]| {
             searches.extend(names.iter().take(8).map(|name| (kind, name.len(), sides[kind].search(name))));
         };
         for record in records {
             match record {
                 Record::Entity(entity) => {
-                    search(entity.kind, std::slice::from_ref(&entity.name));
-                    search(entity.kind, &entity.groups);
+                    let Some(kind) = entity.kind.as_entity() else { continue };
+                    search(kind, std::slice::from_ref(&entity.name));
+                    search(kind, &entity.groups);
                 }
                 Record::Rule(rule) => {
                     self.policy.rules.prefetch(&rule.id);
-                    search(Kind::Subject, &rule.subjects);
-                    search(Kind::Resource, &rule.resources);
+                    search(EntityKind::Subject, &rule.subjects);
+                    search(EntityKind::Resource, &rule.resources);
                 }
                 _ => {}
             }
         }
-        searches.into_iter().for_each(|(kind, len, search)| _ = sides[kind].guess(search, len));
+        for (kind, len, search) in searches {
+            sides[kind].guess(search, len);
+        }
     }
 
     /// Of the changes so far, as [`Policy::digest`].
@@ -126,7 +128,7 @@ impl Draft {
 
     /// For a caller that lists names, members or rules before the policy is settled.
     pub(crate) fn flush(&mut self) {
-        for kind in Kind::SIDES {
+        for kind in EntityKind::ALL {
             if !self.policy.sides[kind].is_flushed() {
                 self.policy.sides[kind].flush();
             }
@@ -134,7 +136,7 @@ impl Draft {
     }
 
     pub(crate) fn settle(&mut self) -> Result<(), Unsound> {
-        for kind in Kind::SIDES {
+        for kind in EntityKind::ALL {
             if !self.policy.sides[kind].is_settled() {
                 self.policy.sides[kind].settle()?;
             }

@@ -1,7 +1,10 @@
 //! One revision of a realm, and its records.
+//!
+//! A [`Policy`] never changes. The next revision starts as a [`Draft`], which shares all its memory and copies
+//! only what it changes. A draft keeps the digest equal to the sum of its records' hashes at every step.
 
 mod draft;
-mod warnings;
+pub(crate) mod warnings;
 
 use std::fmt;
 use std::sync::Arc;
@@ -10,9 +13,9 @@ pub use self::draft::Draft;
 pub(crate) use self::draft::RECORDS_AT_ONCE;
 pub(crate) use self::warnings::{fails_closed, literal_star, literal_stars};
 use crate::collections::SortedSet;
-use crate::index::{RuleId, Rules, Sides};
+use crate::index::{RuleId, Rules, Side, Sides};
 use crate::model::name;
-use crate::{Entity, Key, Kind, Name, Record, Rule, Section, Settings};
+use crate::{Entity, EntityKind, Key, Kind, Name, Record, Rule, Section, Settings};
 
 /// One revision of a realm: immutable, and cheap to clone.
 #[derive(Clone, Default)]
@@ -47,10 +50,7 @@ impl Policy {
 
     /// The number of entities of a kind, groups included, or of rules.
     pub fn count(&self, kind: Kind) -> usize {
-        match kind {
-            Kind::Rule => self.rules.len(),
-            kind => self.sides[kind].len(),
-        }
+        self.side(kind).map_or(self.rules.len(), Side::len)
     }
 
     /// Whether it has no records, and only default settings.
@@ -60,8 +60,8 @@ impl Policy {
 
     /// A subject, action, resource, group or role.
     pub fn entity(&self, kind: Kind, name: &str) -> Option<Entity> {
-        let side = &self.sides[kind];
-        side.id(name).filter(|_| kind != Kind::Rule).map(|id| side.entity(id))
+        let side = self.side(kind)?;
+        side.id(name).map(|id| side.entity(id))
     }
 
     /// A rule.
@@ -71,13 +71,10 @@ impl Policy {
 
     /// A section that has a record or is in use.
     pub fn section(&self, kind: Kind, name: &str) -> Option<Section> {
-        let is_used = || match kind {
-            Kind::Rule => self.rules.in_section(name).next().is_some(),
-            _ if name.contains(':') => false,
-            _ => {
-                self.sides[kind].in_section(name).next().is_some()
-                    || self.sides[kind].wildcard(name).is_some()
-            }
+        let is_used = || match self.side(kind) {
+            None => self.rules.in_section(name).next().is_some(),
+            Some(_) if name.contains(':') => false,
+            Some(side) => side.in_section(name).next().is_some() || side.wildcard(name).is_some(),
         };
         self.section_record(kind, name).cloned().or_else(|| is_used().then(|| Section::new(kind, name)))
     }
@@ -96,7 +93,7 @@ impl Policy {
     /// then rules, oldest first.
     pub fn records(&self) -> impl Iterator<Item = Record> + Send + '_ {
         let sections = self.sections.iter().map(|section| Record::Section(Section::clone(section)));
-        let entities = Kind::SIDES.into_iter().flat_map(|kind| {
+        let entities = EntityKind::ALL.into_iter().flat_map(|kind| {
             let side = &self.sides[kind];
             side.ids_from("").map(|id| Record::Entity(side.entity(id)))
         });
@@ -114,8 +111,19 @@ impl Policy {
     pub fn feature_level(&self) -> u32 {
         1 + u32::from(
             self.rules.level_2_count > 0
-                || Kind::SIDES.into_iter().any(|kind| self.sides[kind].needs_level_2()),
+                || EntityKind::ALL.into_iter().any(|kind| self.sides[kind].needs_level_2()),
         )
+    }
+
+    /// Starts the next revision. This policy stays as it is.
+    #[doc(hidden)]
+    pub fn draft(&self) -> Draft {
+        Draft::new(self.clone())
+    }
+
+    /// `None` for rules, which are no entities.
+    pub(crate) fn side(&self, kind: Kind) -> Option<&Side> {
+        Some(&self.sides[kind.as_entity()?])
     }
 
     pub(crate) fn rule_record(&self, id: RuleId) -> Rule {
@@ -138,7 +146,7 @@ impl Policy {
     /// Whether `stored` has something.
     pub(crate) fn holds(&self, key: &Key) -> bool {
         match key {
-            Key::Entity(kind, name) => *kind != Kind::Rule && self.sides[*kind].id(name).is_some(),
+            Key::Entity(kind, name) => self.side(*kind).is_some_and(|side| side.id(name).is_some()),
             Key::Rule(id) => self.rules.find(id).is_some(),
             _ => self.stored(key).is_some(),
         }
@@ -152,8 +160,8 @@ impl Policy {
 
     #[inline]
     pub(crate) fn has_conditional_groups(&self) -> bool {
-        !self.sides[Kind::Subject].conditional.is_empty()
-            || !self.sides[Kind::Resource].conditional.is_empty()
+        !self.sides[EntityKind::Subject].conditional.is_empty()
+            || !self.sides[EntityKind::Resource].conditional.is_empty()
     }
 }
 

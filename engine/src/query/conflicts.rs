@@ -4,10 +4,9 @@ use std::fmt;
 
 use serde::Serialize;
 
-use super::regions::{Region, Step};
-use super::survey::{Finding, Survey};
+use super::impact::{Finding, ImpactAnalysis, Region, Step};
 use super::{Effort, NameSet};
-use crate::scene::{Question, Scene};
+use crate::evaluation::{EvaluationContext, Request, decide};
 use crate::{Effect, Mutation, Name, Policy, Strategy};
 
 /// The result of a search for conflicts. Conditions are evaluated without a context.
@@ -76,41 +75,46 @@ struct Dispute {
     allowed: bool,
 }
 
-impl Policy {
-    pub(crate) fn find_conflicts(&self, effort: Effort) -> Conflicts {
-        let denying = self.rules.denying.iter().filter(|_| self.can_conflict());
-        let regions: Vec<Region> = denying.map(|rule| Region::of_rule(self, *rule)).collect();
-        let survey =
-            Survey { policies: &[self], changed: &[], regions: &regions, effect: Effect::Deny, effort };
-        gather(survey.run(|asked, scene| self.dispute(&asked[0], scene)))
-    }
+pub(crate) fn find_conflicts(policy: &Policy, effort: Effort) -> Conflicts {
+    let denying = policy.rules.denying.iter().filter(|_| can_conflict(policy));
+    let regions: Vec<Region> = denying.map(|rule| Region::of_rule(policy, *rule)).collect();
+    let analysis =
+        ImpactAnalysis { policies: &[policy], changed: &[], regions: &regions, effect: Effect::Deny, effort };
+    gather(analysis.run(|asked, context| dispute(policy, &asked[0], context)))
+}
 
-    pub(crate) fn can_conflict(&self) -> bool {
-        self.settings.strategy == Strategy::Nearest && !self.rules.denying.is_empty()
-    }
+pub(crate) fn can_conflict(policy: &Policy) -> bool {
+    policy.settings.strategy == Strategy::Nearest && !policy.rules.denying.is_empty()
+}
 
-    fn dispute(&self, question: &Question<'_>, scene: &mut Scene) -> Option<Dispute> {
-        const MOST_RULES: usize = 5;
-        let verdict = self.verdict(question, scene).filter(|verdict| verdict.conflict)?;
-        scene.matches.sort_unstable_by_key(|found| std::cmp::Reverse(found.sequence));
-        scene.matches.dedup_by_key(|found| found.rule);
-        let ids = |denies: bool| {
-            let side = scene.matches.iter().filter(|found| found.denies == denies);
-            side.take(MOST_RULES).map(|found| self.rules[found.rule].id.clone()).collect()
-        };
-        Some(Dispute { allowing: ids(false), denying: ids(true), allowed: verdict.allowed })
-    }
+fn dispute(policy: &Policy, request: &Request<'_>, context: &mut EvaluationContext) -> Option<Dispute> {
+    const MOST_RULES: usize = 5;
+    let verdict = decide::verdict(policy, request, context).filter(|verdict| verdict.conflict)?;
+    context.matches.sort_unstable_by_key(|found| std::cmp::Reverse(found.sequence));
+    context.matches.dedup_by_key(|found| found.rule);
+    let ids = |denies: bool| {
+        let side = context.matches.iter().filter(|found| found.denies == denies);
+        side.take(MOST_RULES).map(|found| policy.rules[found.rule].id.clone()).collect()
+    };
+    Some(Dispute { allowing: ids(false), denying: ids(true), allowed: verdict.allowed })
 }
 
 impl Step<'_> {
     pub(crate) fn conflicts(&self, effort: Effort) -> Conflicts {
         let Self { before, after, changed } = *self;
         let Some(regions) = self.regions(effort) else { return Conflicts::default() };
-        let survey =
-            Survey { policies: &[before, after], changed, regions: &regions, effect: Effect::Deny, effort };
-        gather(survey.run(|asked, scene| {
-            let dispute = after.dispute(&asked[1], scene)?;
-            before.verdict(&asked[0], scene).is_none_or(|verdict| !verdict.conflict).then_some(dispute)
+        let analysis = ImpactAnalysis {
+            policies: &[before, after],
+            changed,
+            regions: &regions,
+            effect: Effect::Deny,
+            effort,
+        };
+        gather(analysis.run(|asked, context| {
+            let dispute = dispute(after, &asked[1], context)?;
+            decide::verdict(before, &asked[0], context)
+                .is_none_or(|verdict| !verdict.conflict)
+                .then_some(dispute)
         }))
     }
 }

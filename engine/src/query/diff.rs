@@ -4,10 +4,10 @@ use std::fmt;
 
 use serde::Serialize;
 
+use super::impact::{Finding, ImpactAnalysis, Step};
 use super::page::PAGE_BYTES;
-use super::regions::Step;
-use super::survey::{Finding, Survey};
 use super::{Effort, NameSet};
+use crate::evaluation::decide;
 use crate::{Effect, Key, Name, Record};
 
 /// The difference between two policies. Conditions are evaluated without a context.
@@ -128,15 +128,16 @@ impl Step<'_> {
     pub(crate) fn diff(&self, effort: Effort) -> Diff {
         let policies = [self.before, self.after];
         let (findings, is_complete) = self.regions(effort).map_or_else(Default::default, |regions| {
-            let survey = Survey {
+            let analysis = ImpactAnalysis {
                 policies: &policies,
                 changed: self.changed,
                 regions: &regions,
                 effect: Effect::Allow,
                 effort,
             };
-            survey.run(|asked, scene| {
-                let [before, after] = [0, 1].map(|index| policies[index].allows(&asked[index], scene));
+            analysis.run(|asked, context| {
+                let [before, after] =
+                    [0, 1].map(|index| decide::allows(policies[index], &asked[index], context));
                 (before != after).then_some(after)
             })
         });

@@ -37,7 +37,7 @@ impl Effort {
     }
 }
 
-/// The steps that a survey may still take. Each method gives `None` once they are too few.
+/// The steps that an analysis may still take. Each method gives `None` once they are too few.
 pub(super) struct Budget(u64);
 
 impl Budget {

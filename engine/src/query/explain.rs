@@ -6,10 +6,9 @@ use foldhash::HashMap;
 use serde::Serialize;
 
 use crate::base::text::quote;
-use crate::check::{Barred, Guards};
+use crate::evaluation::{Barred, EvaluationContext, Form, GuardEvaluator, Match, Request, decide, strategy};
 use crate::index::{Id, NO_RESOURCE, RuleId};
-use crate::scene::{Form, Match, Question, Scene};
-use crate::{Check, Decision, Error, Kind, Name, Policy, Rule, Strategy, strategy};
+use crate::{Check, Decision, EntityKind, Error, Name, Policy, Rule, Strategy};
 
 /// A decision, with every rule that lists the check's names and what became of each.
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
@@ -74,176 +73,184 @@ pub enum Outcome {
 
 const MOST_CANDIDATES: usize = 200;
 
-impl Policy {
-    /// Decides a check, and says why.
-    pub fn explain<'a>(&self, check: impl Into<Check<'a>>) -> Result<Explanation, Error> {
-        let question = self.question(&check.into())?;
-        let (mut scene, mut guards) = (Scene::default(), Guards::new(self, &question));
-        scene.reset(self, &question)?;
-        let verdict = self.decide(&question, &mut scene, &mut guards);
-        let decision = self.decision(verdict, &guards);
-        let winner = verdict.map(|verdict| verdict.rule);
-        let deciding = std::mem::take(&mut scene.matches);
+pub(crate) fn explain<'a>(policy: &Policy, check: impl Into<Check<'a>>) -> Result<Explanation, Error> {
+    let request = Request::resolve(policy, &check.into())?;
+    let mut context = EvaluationContext::default();
+    let mut guards = GuardEvaluator::new(policy, &request);
+    context.reset(policy, &request)?;
+    let verdict = decide::evaluate(policy, &request, &mut context, &mut guards);
+    let decision = decide::describe(policy, verdict, &guards);
+    let winner = verdict.map(|verdict| verdict.rule);
+    let deciding = std::mem::take(&mut context.matches);
 
-        scene.find_matches(self, &question, true);
-        let listed = std::mem::take(&mut scene.matches);
-        // A rule is shown at its nearest places, and the winner where it won.
-        let mut nearest: HashMap<RuleId, Match> = HashMap::default();
-        let rank = |found: &Match| {
-            [(Kind::Resource, found.resource), (Kind::Subject, found.subject), (Kind::Action, found.action)]
-                .map(|(kind, place)| scene.places(kind).position(place))
+    context.find_all_matches(policy, &request);
+    let listed = std::mem::take(&mut context.matches);
+    // A rule is shown at its nearest places, and the winner where it won.
+    let mut nearest: HashMap<RuleId, Match> = HashMap::default();
+    let rank = |found: &Match| {
+        [
+            (EntityKind::Resource, found.resource),
+            (EntityKind::Subject, found.subject),
+            (EntityKind::Action, found.action),
+        ]
+        .map(|(kind, place)| context.places(kind).position(place))
+    };
+    for (found, is_deciding) in
+        listed.iter().map(|found| (found, false)).chain(deciding.iter().map(|found| (found, true)))
+    {
+        let kept = nearest.entry(found.rule).or_insert(*found);
+        let kept_lost = is_deciding
+            && !deciding.iter().any(|it| {
+                (it.rule, it.subject, it.resource, it.action)
+                    == (kept.rule, kept.subject, kept.resource, kept.action)
+            });
+        if rank(found) < rank(kept) || kept_lost {
+            *kept = *found;
+        }
+    }
+    let mut shown: Vec<Match> = nearest.into_values().collect();
+    shown.sort_by_key(|found| (Some(found.rule) != winner, Reverse(found.sequence)));
+    context.matches = listed;
+    guards.drop_barred_matches(&mut context);
+    let matching = std::mem::take(&mut context.matches);
+
+    let mut bytes = 0;
+    let mut candidates = Vec::new();
+    for found in shown.iter().take(MOST_CANDIDATES) {
+        let rule = policy.rule_record(found.rule);
+        let (outcome, reason) = match guards.bar(found.rule, found.subject, &context) {
+            _ if winner == Some(found.rule) => (Outcome::Decided, "decides".to_owned()),
+            Some(barred) => describe(barred, &rule),
+            None => why_it_lost(policy, found.rule, &matching, &decision, &request, &mut context),
         };
-        for (found, is_deciding) in
-            listed.iter().map(|found| (found, false)).chain(deciding.iter().map(|found| (found, true)))
-        {
-            let kept = nearest.entry(found.rule).or_insert(*found);
-            let kept_lost = is_deciding
-                && !deciding.iter().any(|it| {
-                    (it.rule, it.subject, it.resource, it.action)
-                        == (kept.rule, kept.subject, kept.resource, kept.action)
-                });
-            if rank(found) < rank(kept) || kept_lost {
-                *kept = *found;
-            }
-        }
-        let mut shown: Vec<Match> = nearest.into_values().collect();
-        shown.sort_by_key(|found| (Some(found.rule) != winner, Reverse(found.sequence)));
-        scene.matches = listed;
-        guards.filter(&mut scene);
-        let matching = std::mem::take(&mut scene.matches);
-
-        let mut bytes = 0;
-        let mut candidates = Vec::new();
-        for found in shown.iter().take(MOST_CANDIDATES) {
-            let rule = self.rule_record(found.rule);
-            let (outcome, reason) = match guards.bar(found.rule, found.subject, &scene) {
-                _ if winner == Some(found.rule) => (Outcome::Decided, "decides".to_owned()),
-                Some(barred) => describe(barred, &rule),
-                None => self.why_it_lost(found.rule, &matching, &decision, &question, &mut scene),
-            };
-            let subject_path = self.path(Kind::Subject, &question, &scene, found.subject);
-            let resource_path = self.path(Kind::Resource, &question, &scene, found.resource);
-            let is_by_role =
-                self.sides[Kind::Action].is_group(found.action) && !question.action.is(found.action);
-            let role_path = if is_by_role {
-                self.path(Kind::Action, &question, &scene, found.action)
-            } else {
-                Vec::new()
-            };
-            bytes += rule.weight()
-                + subject_path
-                    .iter()
-                    .chain(&resource_path)
-                    .chain(&role_path)
-                    .map(|name| name.len())
-                    .sum::<usize>();
-            candidates.push(Candidate { rule, outcome, reason, subject_path, resource_path, role_path });
-            if bytes > super::page::PAGE_BYTES {
-                break;
-            }
-        }
-        Ok(Explanation {
-            summary: self.summary(&question, &decision) + &self.ended_memberships(&question),
-            strategy: self.settings.strategy,
-            omitted: (shown.len() - candidates.len()) as u64,
-            decision,
-            candidates,
-        })
-    }
-
-    /// Asks the strategy again with the rule made the newest, which tells age from rank under any strategy.
-    fn why_it_lost(
-        &self,
-        rule: RuleId,
-        matching: &[Match],
-        decision: &Decision,
-        question: &Question<'_>,
-        scene: &mut Scene,
-    ) -> (Outcome, String) {
-        let Some(winner) = &decision.rule else {
-            return (Outcome::Overridden, "does not count in this check".to_owned());
+        let subject_path = path(policy, EntityKind::Subject, &request, &context, found.subject);
+        let resource_path = path(policy, EntityKind::Resource, &request, &context, found.resource);
+        let is_by_role =
+            policy.sides[EntityKind::Action].is_group(found.action) && !request.action.is(found.action);
+        let role_path = if is_by_role {
+            path(policy, EntityKind::Action, &request, &context, found.action)
+        } else {
+            Vec::new()
         };
-        scene.matches = matching.to_vec();
-        scene
-            .matches
-            .iter_mut()
-            .filter(|found| found.rule == rule)
-            .for_each(|found| found.sequence = u64::MAX);
-        if strategy::pick(self, question, scene).is_some_and(|verdict| verdict.rule == rule) {
-            return (Outcome::Older, format!("ranks the same as {}, but is older", quote(winner)));
+        bytes += rule.weight()
+            + subject_path
+                .iter()
+                .chain(&resource_path)
+                .chain(&role_path)
+                .map(|name| name.len())
+                .sum::<usize>();
+        candidates.push(Candidate { rule, outcome, reason, subject_path, resource_path, role_path });
+        if bytes > super::page::PAGE_BYTES {
+            break;
         }
-        let by = match self.settings.strategy {
-            Strategy::Nearest => "a nearer rule".to_owned(),
-            _ => quote(winner),
+    }
+    Ok(Explanation {
+        summary: summarize(policy, &request, &decision) + &ended_memberships(policy, &request),
+        strategy: policy.settings.strategy,
+        omitted: (shown.len() - candidates.len()) as u64,
+        decision,
+        candidates,
+    })
+}
+
+/// Asks the strategy again with the rule made the newest, which tells age from rank under any strategy.
+fn why_it_lost(
+    policy: &Policy,
+    rule: RuleId,
+    matching: &[Match],
+    decision: &Decision,
+    request: &Request<'_>,
+    context: &mut EvaluationContext,
+) -> (Outcome, String) {
+    let Some(winner) = &decision.rule else {
+        return (Outcome::Overridden, "does not count in this check".to_owned());
+    };
+    context.matches = matching.to_vec();
+    for found in context.matches.iter_mut().filter(|found| found.rule == rule) {
+        found.sequence = u64::MAX;
+    }
+    if strategy::pick(policy, request, context).is_some_and(|verdict| verdict.rule == rule) {
+        return (Outcome::Older, format!("ranks the same as {}, but is older", quote(winner)));
+    }
+    let by = match policy.settings.strategy {
+        Strategy::Nearest => "a nearer rule".to_owned(),
+        _ => quote(winner),
+    };
+    (Outcome::Overridden, format!("is overridden by {by}"))
+}
+
+fn summarize(policy: &Policy, request: &Request<'_>, decision: &Decision) -> String {
+    let verdict = if decision.allowed { "allowed" } else { "denied" };
+    match &decision.rule {
+        Some(rule) if decision.conflict => {
+            format!("{verdict} by {}, the newest of equally near rules that disagree", quote(rule))
+        }
+        Some(rule) => format!("{verdict} by {}", quote(rule)),
+        None if !request.action.is_possible_on(policy, request.resource.name) => {
+            format!(
+                "denied: {} is not a possible action on {}",
+                quote(request.action.name),
+                quote(request.resource.name)
+            )
+        }
+        None => {
+            let undeclared = EntityKind::ALL
+                .into_iter()
+                .map(|kind| (kind, request.entity(kind)))
+                .filter(|(_, entity)| entity.form == Form::Named && entity.node.is_none());
+            let notes: String = undeclared
+                .map(|(kind, entity)| format!("; the {kind} {} is not declared", quote(entity.name)))
+                .collect();
+            format!("denied: no rule matches{notes}")
+        }
+    }
+}
+
+fn path(
+    policy: &Policy,
+    kind: EntityKind,
+    request: &Request<'_>,
+    context: &EvaluationContext,
+    place: Id,
+) -> Vec<Name> {
+    let side = &policy.sides[kind];
+    let entity = request.entity(kind);
+    let mut path: Vec<Name> = (entity.form != Form::Absent).then(|| entity.name.into()).into_iter().collect();
+    if side.is_wildcard(place) {
+        if place != NO_RESOURCE {
+            path.push(side.name(place).into());
+        }
+    } else if !entity.is(place) {
+        let above = |id: Id| side.ancestors(side.node(id), || request.now());
+        let step = |parents: &mut dyn Iterator<Item = Id>| {
+            parents.filter(|parent| *parent == place || above(*parent).any(|id| id == place)).min_by_key(
+                |parent| {
+                    (
+                        *parent != place,
+                        side.above(side.node(*parent)).len(),
+                        (kind == EntityKind::Action).then(|| side.name(*parent)),
+                    )
+                },
+            )
         };
-        (Outcome::Overridden, format!("is overridden by {by}"))
+        let steps =
+            std::iter::successors(step(&mut context.ancestors(kind).parents(side, entity)), |parent| {
+                step(&mut side.live_parents(side.node(*parent), || request.now()))
+            });
+        path.extend(steps.map(|parent| side.name(parent).into()));
     }
+    path
+}
 
-    fn summary(&self, question: &Question<'_>, decision: &Decision) -> String {
-        let verdict = if decision.allowed { "allowed" } else { "denied" };
-        match &decision.rule {
-            Some(rule) if decision.conflict => {
-                format!("{verdict} by {}, the newest of equally near rules that disagree", quote(rule))
-            }
-            Some(rule) => format!("{verdict} by {}", quote(rule)),
-            None if !self.is_possible(&question.action, question.resource.name) => {
-                format!(
-                    "denied: {} is not a possible action on {}",
-                    quote(question.action.name),
-                    quote(question.resource.name)
-                )
-            }
-            None => {
-                let undeclared = Kind::SIDES
-                    .into_iter()
-                    .map(|kind| (kind, question.party(kind)))
-                    .filter(|(_, party)| party.form == Form::Named && party.node.is_none());
-                let notes: String = undeclared
-                    .map(|(kind, party)| format!("; the {kind} {} is not declared", quote(party.name)))
-                    .collect();
-                format!("denied: no rule matches{notes}")
-            }
-        }
-    }
-
-    fn path(&self, kind: Kind, question: &Question<'_>, scene: &Scene, place: Id) -> Vec<Name> {
-        let (side, party) = (&self.sides[kind], question.party(kind));
-        let mut path: Vec<Name> =
-            (party.form != Form::Absent).then(|| party.name.into()).into_iter().collect();
-        if side.is_wildcard(place) {
-            path.extend((place != NO_RESOURCE).then(|| side.name(place).into()));
-        } else if !party.is(place) {
-            let above = |id: Id| side.ancestors(side.node(id), || question.now());
-            let step = |parents: &mut dyn Iterator<Item = Id>| {
-                parents.filter(|parent| *parent == place || above(*parent).any(|id| id == place)).min_by_key(
-                    |parent| {
-                        (
-                            *parent != place,
-                            side.above(side.node(*parent)).len(),
-                            (kind == Kind::Action).then(|| side.name(*parent)),
-                        )
-                    },
-                )
-            };
-            let steps =
-                std::iter::successors(step(&mut scene.standing(kind).parents(side, party)), |parent| {
-                    step(&mut side.live_parents(side.node(*parent), || question.now()))
-                });
-            path.extend(steps.map(|parent| side.name(parent).into()));
-        }
-        path
-    }
-
-    /// Their rules are not among the candidates, which would otherwise be a puzzle.
-    fn ended_memberships(&self, question: &Question<'_>) -> String {
-        let side = &self.sides[Kind::Subject];
-        let Some(node) = question.subject.node else { return String::new() };
-        let ended = side.parents(node).iter().filter_map(|parent| {
-            let expires = side.expiry(node, *parent).filter(|expires| *expires <= question.now())?;
-            Some(format!("; its membership of {} ended at {expires}", quote(side.name(*parent))))
-        });
-        ended.take(5).collect()
-    }
+/// Their rules are not among the candidates, which would otherwise be a puzzle.
+fn ended_memberships(policy: &Policy, request: &Request<'_>) -> String {
+    let side = &policy.sides[EntityKind::Subject];
+    let Some(node) = request.subject.node else { return String::new() };
+    let ended = side.parents(node).iter().filter_map(|parent| {
+        let expires = side.expiry(node, *parent).filter(|expires| *expires <= request.now())?;
+        Some(format!("; its membership of {} ended at {expires}", quote(side.name(*parent))))
+    });
+    ended.take(5).collect()
 }
 
 fn describe(barred: Barred, rule: &Rule) -> (Outcome, String) {

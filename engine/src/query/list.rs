@@ -4,10 +4,12 @@ use foldhash::HashSet;
 
 use super::page::{self, Cursor, Page};
 use crate::base::error::Within;
+use crate::evaluation::{Places, RequestEntity, add_stored_places};
 use crate::index::{Id, RuleId, Side};
 use crate::model::name;
-use crate::scene::Places;
-use crate::{Effect, Entity, Error, ErrorKind, Key, Kind, Name, Policy, Rule, Section, Timestamp};
+use crate::{
+    Effect, Entity, EntityKind, Error, ErrorKind, Key, Kind, Name, Policy, Rule, Section, Timestamp,
+};
 
 /// Which entities to list. All the filters that are set must hold.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -141,162 +143,149 @@ setters!(SectionQuery {
     into page_token(page_token: String);
 });
 
-impl Policy {
-    /// Lists subjects, actions, resources and groups.
-    pub fn list_entities(&self, query: &EntityQuery) -> Result<Page<Entity>, Error> {
-        let side = &self.sides[query.kind.of_entity()?];
-        let (after, size) = (page::cursor(&query.page_token)?, page::page_size(query.page_size));
-        let search = query.search.to_lowercase();
-        let now = Timestamp::now();
-        let keyed = |id: Id| {
-            let (node, name) = (side.node(id), side.name(id));
-            let (label, order, hidden) =
-                side.details(id).map_or(("", 0, false), |it| (&it.label, it.order, it.hidden));
-            let is_wanted = query.is_group.is_none_or(|is_group| is_group == node.is_group())
-                && query.section.as_ref().is_none_or(|section| name::split(name).0 == Some(section))
-                && (!query.ungrouped || side.live_parents(node, || now).next().is_none())
-                && (query.include_hidden || !hidden)
-                && mentions([name, label], &search);
-            is_wanted.then(|| ((if query.by_display_order { order.into() } else { 0 }, name.into()), id))
-        };
-        let sorted: Box<dyn Iterator<Item = (Cursor, Id)>> = match related(side, query, now)? {
-            Some(ids) => Box::new(
-                page::smallest_after(ids.into_iter().filter_map(keyed), after.as_ref(), size).into_iter(),
-            ),
-            None if query.by_display_order => Box::new(
-                page::smallest_after(side.ids_from("").filter_map(keyed), after.as_ref(), size).into_iter(),
-            ),
-            None => {
-                let from = side.ids_from(after.as_ref().map_or("", |(_, name)| name));
-                Box::new(from.filter_map(keyed).filter(|(key, _)| Some(key) > after.as_ref()))
-            }
-        };
-        Ok(page::fill(sorted.map(|(key, id)| (key, side.entity(id))), size, Entity::weight, self.revision))
-    }
-
-    /// Whether an entity is in a group at any depth, by stored memberships that have not expired.
-    pub fn is_member(&self, kind: Kind, member: &str, group: &str) -> Result<bool, Error> {
-        let side = &self.sides[kind.of_entity()?];
-        let group = declared(side, group).within("group")?;
-        name::validate(member).within("member")?;
-        Ok(side
-            .find(member)
-            .is_some_and(|node| side.ancestors(node, Timestamp::now).any(|above| above == group)))
-    }
-
-    /// Whether anything is directly in an entity.
-    #[doc(hidden)]
-    pub fn has_members(&self, kind: Kind, name: &str) -> bool {
-        self.sides[kind].id(name).is_some_and(|id| self.sides[kind].members(id).next().is_some())
-    }
-
-    /// Lists and searches rules, oldest first. Take all pages from one policy: a later one leaves out
-    /// the rules that were edited since the first page.
-    pub fn list_rules(&self, query: &RuleQuery) -> Result<Page<Rule>, Error> {
-        let (after, size) = (page::cursor(&query.page_token)?, page::page_size(query.page_size));
-        let search = query.search.to_lowercase();
-        // Or a job that edits each rule that it is given would never end.
-        let end = after
-            .as_ref()
-            .and_then(|(_, end)| end.parse().ok())
-            .unwrap_or_else(|| self.rules.next_sequence());
-        let end_text = Name::from(end.to_string());
-        let names = [
-            (Kind::Subject, &query.subject),
-            (Kind::Resource, &query.resource),
-            (Kind::Action, &query.action),
-        ];
-        let wanted: Vec<(Kind, Places)> = names
-            .into_iter()
-            .filter_map(|(kind, name)| Some((kind, self.places_of(kind, name.as_ref()?, query.inherited))))
-            .collect();
-        let keyed = |id: RuleId| {
-            let rule = &self.rules[id];
-            let (note, value) = rule.details().map_or(("", None), |it| (&it.note, it.value.as_deref()));
-            let is_wanted = rule.sequence < end
-                && wanted
-                    .iter()
-                    .all(|(kind, places)| rule.list(*kind).iter().any(|place| places.contains(*place)))
-                && query.section.as_ref().is_none_or(|section| rule.section() == Some(section))
-                && query.value.as_deref().is_none_or(|wanted| value == Some(wanted))
-                && query.effect.is_none_or(|effect| rule.denies() == (effect == Effect::Deny))
-                && query.enabled.is_none_or(|enabled| rule.is_enabled() == enabled)
-                && mentions([&rule.id, note], &search);
-            is_wanted.then(|| ((rule.sequence.into(), end_text.clone()), id))
-        };
-        let sorted: Box<dyn Iterator<Item = (Cursor, RuleId)>> = match wanted.first() {
-            Some((kind, places)) => {
-                let listed: HashSet<RuleId> = places
-                    .ids()
-                    .iter()
-                    .flat_map(|place| self.sides[*kind].listed.values_of(*place))
-                    .collect();
-                Box::new(
-                    page::smallest_after(listed.into_iter().filter_map(keyed), after.as_ref(), size)
-                        .into_iter(),
-                )
-            }
-            None => {
-                let is_done =
-                    |sequence: u64| after.as_ref().is_some_and(|(last, _)| i128::from(sequence) <= *last);
-                Box::new(
-                    self.rules
-                        .by_sequence
-                        .after(|(sequence, _)| is_done(*sequence))
-                        .filter_map(|(_, id)| keyed(*id)),
-                )
-            }
-        };
-        Ok(page::fill(sorted.map(|(key, id)| (key, self.rule_record(id))), size, Rule::weight, self.revision))
-    }
-
-    fn places_of(&self, kind: Kind, name: &Name, inherited: bool) -> Places {
-        let mut places = Places::default();
-        if inherited {
-            self.add_places(kind, self.party(kind, name), Timestamp::now(), &mut places);
-        } else {
-            places.add_all(self.sides[kind].place(name).as_slice());
+pub(crate) fn list_entities(policy: &Policy, query: &EntityQuery) -> Result<Page<Entity>, Error> {
+    let side = &policy.sides[query.kind.of_entity()?];
+    let after = page::cursor(&query.page_token)?;
+    let size = page::page_size(query.page_size);
+    let search = query.search.to_lowercase();
+    let now = Timestamp::now();
+    let keyed = |id: Id| {
+        let node = side.node(id);
+        let name = side.name(id);
+        let (label, order, hidden) =
+            side.details(id).map_or(("", 0, false), |it| (&it.label, it.order, it.hidden));
+        let is_wanted = query.is_group.is_none_or(|is_group| is_group == node.is_group())
+            && query.section.as_ref().is_none_or(|section| name::split(name).0 == Some(section))
+            && (!query.ungrouped || side.live_parents(node, || now).next().is_none())
+            && (query.include_hidden || !hidden)
+            && mentions([name, label], &search);
+        is_wanted.then(|| ((if query.by_display_order { order.into() } else { 0 }, name.into()), id))
+    };
+    let sorted: Box<dyn Iterator<Item = (Cursor, Id)>> = match related(side, query, now)? {
+        Some(ids) => Box::new(
+            page::smallest_after(ids.into_iter().filter_map(keyed), after.as_ref(), size).into_iter(),
+        ),
+        None if query.by_display_order => Box::new(
+            page::smallest_after(side.ids_from("").filter_map(keyed), after.as_ref(), size).into_iter(),
+        ),
+        None => {
+            let from = side.ids_from(after.as_ref().map_or("", |(_, name)| name));
+            Box::new(from.filter_map(keyed).filter(|(key, _)| Some(key) > after.as_ref()))
         }
-        places
-    }
+    };
+    Ok(page::fill(sorted.map(|(key, id)| (key, side.entity(id))), size, Entity::weight, policy.revision))
+}
 
-    /// Lists the sections that have a record or are in use.
-    pub fn list_sections(&self, query: &SectionQuery) -> Result<Page<Section>, Error> {
-        let (after, size) = (page::cursor(&query.page_token)?, page::page_size(query.page_size));
-        let search = query.search.to_lowercase();
-        let mut names: HashSet<Name> = self.sections_in_use(query.kind).into_iter().collect();
-        names.extend(
-            self.sections
+pub(crate) fn is_member(policy: &Policy, kind: Kind, member: &str, group: &str) -> Result<bool, Error> {
+    let side = &policy.sides[kind.of_entity()?];
+    let group = declared(side, group).within("group")?;
+    name::validate(member).within("member")?;
+    Ok(side.find(member).is_some_and(|node| side.ancestors(node, Timestamp::now).any(|above| above == group)))
+}
+
+pub(crate) fn has_members(policy: &Policy, kind: Kind, name: &str) -> bool {
+    let Some(side) = policy.side(kind) else { return false };
+    side.id(name).is_some_and(|id| side.members(id).next().is_some())
+}
+
+pub(crate) fn list_rules(policy: &Policy, query: &RuleQuery) -> Result<Page<Rule>, Error> {
+    let after = page::cursor(&query.page_token)?;
+    let size = page::page_size(query.page_size);
+    let search = query.search.to_lowercase();
+    // Or a job that edits each rule that it is given would never end.
+    let end =
+        after.as_ref().and_then(|(_, end)| end.parse().ok()).unwrap_or_else(|| policy.rules.next_sequence());
+    let end_text = Name::from(end.to_string());
+    let names = [
+        (EntityKind::Subject, &query.subject),
+        (EntityKind::Resource, &query.resource),
+        (EntityKind::Action, &query.action),
+    ];
+    let wanted: Vec<(EntityKind, Places)> = names
+        .into_iter()
+        .filter_map(|(kind, name)| Some((kind, places_of(policy, kind, name.as_ref()?, query.inherited))))
+        .collect();
+    let keyed = |id: RuleId| {
+        let rule = &policy.rules[id];
+        let (note, value) = rule.details().map_or(("", None), |it| (&it.note, it.value.as_deref()));
+        let is_wanted = rule.sequence < end
+            && wanted
                 .iter()
-                .filter(|section| section.kind == query.kind)
-                .map(|section| section.name.clone()),
-        );
-        let sections = names.iter().filter_map(|name| self.section(query.kind, name));
-        let wanted = sections
-            .filter(|it| (query.include_hidden || !it.hidden) && mentions([&it.name, &it.label], &search));
-        let sorted = page::smallest_after(
-            wanted.map(|it| ((it.order.into(), it.name.clone()), it)),
-            after.as_ref(),
-            size,
-        );
-        Ok(page::fill(sorted.into_iter(), size, Section::weight, self.revision))
-    }
-
-    /// Leaps from section to section, without visiting what is in them.
-    fn sections_in_use(&self, kind: Kind) -> Vec<Name> {
-        if kind == Kind::Rule {
-            let next = |last: &Name| {
-                self.rules.by_section.after(|(name, _)| name <= last).next().map(|(name, _)| name.clone())
-            };
-            return std::iter::successors(next(&Name::default()), next).collect();
+                .all(|(kind, places)| rule.list(*kind).iter().any(|place| places.contains(*place)))
+            && query.section.as_ref().is_none_or(|section| rule.section() == Some(section))
+            && query.value.as_deref().is_none_or(|wanted| value == Some(wanted))
+            && query.effect.is_none_or(|effect| rule.denies() == (effect == Effect::Deny))
+            && query.enabled.is_none_or(|enabled| rule.is_enabled() == enabled)
+            && mentions([&rule.id, note], &search);
+        is_wanted.then(|| ((rule.sequence.into(), end_text.clone()), id))
+    };
+    let sorted: Box<dyn Iterator<Item = (Cursor, RuleId)>> = match wanted.first() {
+        Some((kind, places)) => {
+            let listed: HashSet<RuleId> =
+                places.ids().iter().flat_map(|place| policy.sides[*kind].listed.values_of(*place)).collect();
+            Box::new(
+                page::smallest_after(listed.into_iter().filter_map(keyed), after.as_ref(), size).into_iter(),
+            )
         }
-        let side = &self.sides[kind];
-        let first_from =
-            |from: &str| side.ids_from(from).find_map(|id| name::split(side.name(id)).0.map(Name::from));
-        // `;` is the character after `:`.
-        let declared = std::iter::successors(first_from(""), |section| first_from(&format!("{section};")));
-        declared.chain(side.wildcards.iter().map(|(section, _)| section.clone())).collect()
+        None => {
+            let is_done =
+                |sequence: u64| after.as_ref().is_some_and(|(last, _)| i128::from(sequence) <= *last);
+            Box::new(
+                policy
+                    .rules
+                    .by_sequence
+                    .after(|(sequence, _)| is_done(*sequence))
+                    .filter_map(|(_, id)| keyed(*id)),
+            )
+        }
+    };
+    Ok(page::fill(sorted.map(|(key, id)| (key, policy.rule_record(id))), size, Rule::weight, policy.revision))
+}
+
+fn places_of(policy: &Policy, kind: EntityKind, name: &Name, inherited: bool) -> Places {
+    let mut places = Places::default();
+    if inherited {
+        let entity = RequestEntity::from_pattern(policy, kind, name);
+        add_stored_places(&mut places, &policy.sides[kind], &entity, Timestamp::now());
+    } else {
+        places.add_all(policy.sides[kind].place(name).as_slice());
     }
+    places
+}
+
+pub(crate) fn list_sections(policy: &Policy, query: &SectionQuery) -> Result<Page<Section>, Error> {
+    let after = page::cursor(&query.page_token)?;
+    let size = page::page_size(query.page_size);
+    let search = query.search.to_lowercase();
+    let mut names: HashSet<Name> = sections_in_use(policy, query.kind).into_iter().collect();
+    names.extend(
+        policy
+            .sections
+            .iter()
+            .filter(|section| section.kind == query.kind)
+            .map(|section| section.name.clone()),
+    );
+    let sections = names.iter().filter_map(|name| policy.section(query.kind, name));
+    let wanted = sections
+        .filter(|it| (query.include_hidden || !it.hidden) && mentions([&it.name, &it.label], &search));
+    let sorted =
+        page::smallest_after(wanted.map(|it| ((it.order.into(), it.name.clone()), it)), after.as_ref(), size);
+    Ok(page::fill(sorted.into_iter(), size, Section::weight, policy.revision))
+}
+
+/// Leaps from section to section, without visiting what is in them.
+fn sections_in_use(policy: &Policy, kind: Kind) -> Vec<Name> {
+    let Some(side) = policy.side(kind) else {
+        let next = |last: &Name| {
+            policy.rules.by_section.after(|(name, _)| name <= last).next().map(|(name, _)| name.clone())
+        };
+        return std::iter::successors(next(&Name::default()), next).collect();
+    };
+    let first_from =
+        |from: &str| side.ids_from(from).find_map(|id| name::split(side.name(id)).0.map(Name::from));
+    // `;` is the character after `:`.
+    let declared = std::iter::successors(first_from(""), |section| first_from(&format!("{section};")));
+    declared.chain(side.wildcards.iter().map(|(section, _)| section.clone())).collect()
 }
 
 fn mentions(texts: [&str; 2], lowercase: &str) -> bool {
@@ -312,7 +301,7 @@ fn mentions(texts: [&str; 2], lowercase: &str) -> bool {
 
 fn declared(side: &Side, name: &str) -> Result<Id, Error> {
     side.id(name).ok_or_else(|| {
-        Error::new(ErrorKind::NotFound, format!("there is no {}", Key::Entity(side.kind, name.into())))
+        Error::new(ErrorKind::NotFound, format!("there is no {}", Key::Entity(side.kind.into(), name.into())))
     })
 }
 

@@ -3,10 +3,11 @@
 
 use serde::Serialize;
 
+use super::candidates::Candidates;
 use super::page;
 use crate::base::error::Within;
+use crate::evaluation::{EvaluationContext, Request, RequestEntity, decide};
 use crate::model::name;
-use crate::scene::{Party, Question, Scene};
 use crate::{Check, Error, Facts, Kind, Name, Policy, Timestamp, limits};
 
 /// A check with one of its three names left open.
@@ -106,68 +107,74 @@ pub struct LookupPage {
     pub revision: u64,
 }
 
-impl Policy {
-    /// The declared subjects, resources or actions that are allowed.
-    pub fn lookup(&self, lookup: &Lookup) -> Result<LookupPage, Error> {
-        let (kind, size) = (lookup.kind, page::page_size(lookup.page_size));
-        let (question, mut scene) = self.open_question(lookup)?;
-        lookup.section.as_deref().map_or(Ok(()), name::validate_section).within("section")?;
-        let after = page::cursor(&lookup.page_token)?.map(|(_, name)| name).unwrap_or_default();
-        let reach = self.reach(kind, &question, &mut scene);
+pub(crate) fn lookup(policy: &Policy, lookup: &Lookup) -> Result<LookupPage, Error> {
+    let kind = lookup.kind.of_entity()?;
+    let size = page::page_size(lookup.page_size);
+    let (request, mut context) = open_request(policy, lookup)?;
+    lookup.section.as_deref().map_or(Ok(()), name::validate_section).within("section")?;
+    let after = page::cursor(&lookup.page_token)?.map(|(_, name)| name).unwrap_or_default();
+    let candidates = Candidates::new(policy, kind, &request, &mut context);
 
-        let mut found = LookupPage { revision: self.revision, ..LookupPage::default() };
-        let (mut bytes, mut last) = (0, after.as_str());
-        let nodes = reach.after(&after, lookup.section.as_deref());
-        for node in nodes.filter(|node| lookup.include_groups || !node.is_group()) {
-            let is_costly = scene.condition_steps > limits::BATCH_CONDITION_STEPS;
-            let party = Party::named(node.name(), Some(node));
-            let is_allowed = !is_costly && self.allows(&question.with(kind, party), &mut scene);
-            if is_costly || (is_allowed && (found.names.len() == size || bytes > page::PAGE_BYTES)) {
-                found.next_page_token = page::token(&(0, last.into()));
-                break;
-            }
-            last = party.name;
-            if is_allowed {
-                bytes += last.len();
-                found.names.push(last.into());
-            }
+    let mut found = LookupPage { revision: policy.revision, ..LookupPage::default() };
+    let mut bytes = 0;
+    let mut last = after.as_str();
+    let nodes = candidates.after(&after, lookup.section.as_deref());
+    for node in nodes.filter(|node| lookup.include_groups || !node.is_group()) {
+        let is_costly = context.condition_steps > limits::BATCH_CONDITION_STEPS;
+        let entity = RequestEntity::named(node.name(), Some(node));
+        let is_allowed = !is_costly && decide::allows(policy, &request.with(kind, entity), &mut context);
+        if is_costly || (is_allowed && (found.names.len() == size || bytes > page::PAGE_BYTES)) {
+            found.next_page_token = page::token(&(0, last.into()));
+            break;
         }
-        found.wildcards = match &lookup.section {
-            Some(section) => vec![Name::wildcard_of(section)],
-            None => reach.wildcards(),
-        };
-        found
-            .wildcards
-            .retain(|wildcard| self.allows(&question.with(kind, self.party(kind, wildcard)), &mut scene));
-        Ok(found)
+        last = entity.name;
+        if is_allowed {
+            bytes += last.len();
+            found.names.push(last.into());
+        }
     }
+    found.wildcards = match &lookup.section {
+        Some(section) => vec![Name::wildcard_of(section)],
+        None => candidates.wildcards(),
+    };
+    found.wildcards.retain(|wildcard| {
+        decide::allows(
+            policy,
+            &request.with(kind, RequestEntity::from_pattern(policy, kind, wildcard)),
+            &mut context,
+        )
+    });
+    Ok(found)
+}
 
-    /// Those of the given names, declared or not, that are allowed in the lookup's open place.
-    pub fn filter(&self, lookup: &Lookup, names: &[Name]) -> Result<Vec<Name>, Error> {
-        if names.len() > limits::BATCH_CHECKS {
-            return Err(
-                Error::too_large("a list", names.len(), limits::BATCH_CHECKS, "names").within("names")
-            );
-        }
-        let ((question, mut scene), mut allowed) = (self.open_question(lookup)?, Vec::new());
-        for (index, name) in names.iter().enumerate() {
-            name::validate(name).within(format_args!("names[{index}]"))?;
-            scene.refuse_if_costly().within("names")?;
-            let question = question.with(lookup.kind, self.party(lookup.kind, name));
-            if lookup.covers(name) && self.answer(&question, &mut scene)?.allowed {
-                allowed.push(name.clone());
-            }
-        }
-        Ok(allowed)
+pub(crate) fn filter(policy: &Policy, lookup: &Lookup, names: &[Name]) -> Result<Vec<Name>, Error> {
+    if names.len() > limits::BATCH_CHECKS {
+        return Err(Error::too_large("a list", names.len(), limits::BATCH_CHECKS, "names").within("names"));
     }
+    let (request, mut context) = open_request(policy, lookup)?;
+    let kind = lookup.kind.of_entity()?;
+    let mut allowed = Vec::new();
+    for (index, name) in names.iter().enumerate() {
+        name::validate(name).within(format_args!("names[{index}]"))?;
+        context.refuse_if_costly().within("names")?;
+        let request = request.with(kind, RequestEntity::from_pattern(policy, kind, name));
+        if lookup.covers(name) && decide::decision(policy, &request, &mut context)?.allowed {
+            allowed.push(name.clone());
+        }
+    }
+    Ok(allowed)
+}
 
-    /// The lookup's check at one instant, with a stand-in in its open place, and a scene reset to it.
-    fn open_question<'a>(&'a self, lookup: &'a Lookup) -> Result<(Question<'a>, Scene), Error> {
-        let question = self.question(&lookup.check("open")?)?;
-        question.set_now(Some(Timestamp::now()));
-        let question = question.with(lookup.kind, self.party(lookup.kind, name::EVERYTHING));
-        let mut scene = Scene::default();
-        scene.reset(self, &question)?;
-        Ok((question, scene))
-    }
+/// The lookup's check at one instant, with an unknown name in its open place, and a context reset to it.
+fn open_request<'a>(
+    policy: &'a Policy,
+    lookup: &'a Lookup,
+) -> Result<(Request<'a>, EvaluationContext), Error> {
+    let request = Request::resolve(policy, &lookup.check("open")?)?;
+    request.set_now(Some(Timestamp::now()));
+    let kind = lookup.kind.of_entity()?;
+    let request = request.with(kind, RequestEntity::from_pattern(policy, kind, name::EVERYTHING));
+    let mut context = EvaluationContext::default();
+    context.reset(policy, &request)?;
+    Ok((request, context))
 }

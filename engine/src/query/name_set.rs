@@ -40,7 +40,9 @@ impl NameSet {
             |name: &Name| if name.is_wildcard() { format!("undeclared {name}") } else { name.to_string() };
         let mut parts: Vec<String> = self.names.iter().take(MOST_SHOWN).map(show).collect();
         let more = self.count.saturating_sub(parts.len() as u64);
-        parts.extend(self.includes_none.then(|| none.to_owned()));
+        if self.includes_none {
+            parts.push(none.to_owned());
+        }
         if more > 0 { format!("{} and {more} more", parts.join(", ")) } else { parts.join(", ") }
     }
 

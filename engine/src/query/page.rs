@@ -79,7 +79,8 @@ pub(super) fn fill<T>(
     revision: u64,
 ) -> Page<T> {
     let mut page = Page { revision, ..Page::default() };
-    let (mut bytes, mut last) = (0, Cursor::default());
+    let mut bytes = 0;
+    let mut last = Cursor::default();
     for (key, item) in items {
         if page.items.len() == size || bytes > PAGE_BYTES {
             page.next_page_token = format!("{}@{revision}:{}", last.0, last.1);

@@ -8,7 +8,10 @@ use super::{WriteOptions, Writer, Written, validate};
 use crate::base::error::{Faults, Within};
 use crate::index::Id;
 use crate::policy::RECORDS_AT_ONCE;
-use crate::{Change, Entity, Error, ErrorKind, Key, Kind, Policy, Record, Section, Settings, SettingsUpdate};
+use crate::{
+    Change, Entity, EntityKind, Error, ErrorKind, Key, Kind, Policy, Record, Section, Settings,
+    SettingsUpdate,
+};
 
 /// A policy, or part of one, to apply to a realm.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -33,42 +36,37 @@ setters!(Document {
     set allow_wipe(allow_wipe: bool);
 });
 
-impl Policy {
-    /// Merges a document in: each of its records replaces the one of that name, and its rules end
-    /// up in its order. Several faults are reported at once.
-    pub fn apply(&self, document: Document, options: &WriteOptions) -> Result<Written, Error> {
-        if options.acting_as.is_some() {
-            let message = "a write that acts as a subject cannot apply a policy";
-            return Err(Error::new(ErrorKind::PermissionDenied, message).within("options.acting_as"));
-        }
-        let mut writer = Writer::new(self, options)?;
-        writer.apply_document(document)?;
-        writer.finish()?.unless_refused(options)
+pub(crate) fn apply(policy: &Policy, document: Document, options: &WriteOptions) -> Result<Written, Error> {
+    if options.acting_as.is_some() {
+        let message = "a write that acts as a subject cannot apply a policy";
+        return Err(Error::new(ErrorKind::PermissionDenied, message).within("options.acting_as"));
     }
+    let mut writer = Writer::new(policy, options)?;
+    writer.apply_document(document)?;
+    writer.finish()?.unless_refused(options)
+}
 
-    /// The policy, at revision 0, of a document whose records are never all in memory.
-    pub(crate) fn from_records(
-        head: &Document,
-        mut records: impl FnMut(&mut Visit<'_>),
-    ) -> Result<Self, Error> {
-        let (empty, options) = (Self::default(), WriteOptions::default());
-        let mut writer = Writer { touched: None, ..Writer::new(&empty, &options)? };
-        writer.apply(head, &mut records)?;
-        writer.draft.finish(0)
-    }
+/// The policy, at revision 0, of a document whose records are never all in memory.
+pub(crate) fn from_records(
+    head: &Document,
+    mut records: impl FnMut(&mut Visit<'_>),
+) -> Result<Policy, Error> {
+    let empty = Policy::default();
+    let options = WriteOptions::default();
+    let mut writer = Writer { touched: None, ..Writer::new(&empty, &options)? };
+    writer.apply(head, &mut records)?;
+    writer.draft.finish(0)
+}
 
-    /// All of this policy, as a document that makes any realm equal to it.
-    pub fn to_document(&self) -> Document {
-        Document { records: self.records().collect(), prune: true, allow_wipe: true, ..Document::default() }
-    }
+pub(crate) fn to_document(policy: &Policy) -> Document {
+    Document { records: policy.records().collect(), prune: true, allow_wipe: true, ..Document::default() }
+}
 
-    /// The write that would turn this policy into another.
-    pub fn towards(&self, other: &Self) -> Result<Written, Error> {
-        let options = WriteOptions::default();
-        let mut writer = Writer { trusted: Some(other), ..Writer::new(self, &options)? };
-        writer.apply_document(other.to_document())?;
-        writer.finish()
-    }
+pub(crate) fn towards(policy: &Policy, other: &Policy) -> Result<Written, Error> {
+    let options = WriteOptions::default();
+    let mut writer = Writer { trusted: Some(other), ..Writer::new(policy, &options)? };
+    writer.apply_document(other.to_document())?;
+    writer.finish()
 }
 
 fn at(index: usize, record: &Record) -> impl std::fmt::Display + use<> {
@@ -125,8 +123,12 @@ impl Writer<'_> {
     fn apply_document(&mut self, mut document: Document) -> Result<(), Error> {
         let mut records = std::mem::take(&mut document.records);
         self.apply(&document, &mut |visit| {
-            let mut chunks = (0..).step_by(RECORDS_AT_ONCE).zip(records.chunks_mut(RECORDS_AT_ONCE));
-            _ = chunks.try_for_each(|(first, some)| visit(first, some));
+            let chunks = (0..).step_by(RECORDS_AT_ONCE).zip(records.chunks_mut(RECORDS_AT_ONCE));
+            for (first, some) in chunks {
+                if visit(first, some).is_break() {
+                    break;
+                }
+            }
         })
     }
 
@@ -134,7 +136,8 @@ impl Writer<'_> {
     fn apply(&mut self, document: &Document, records: &mut Records<'_>) -> Result<(), Error> {
         let mut given = self.put_all(records, &HashSet::default());
         if !given.superseded.is_empty() {
-            (self.draft, self.warnings) = (self.before.draft(), Vec::new());
+            self.draft = self.before.draft();
+            self.warnings = Vec::new();
             given = self.put_all(records, &given.superseded);
         }
         self.draft.flush();
@@ -193,7 +196,9 @@ impl Writer<'_> {
                     // Its name stays declared, so that one fault is not reported at each use.
                     if let Record::Entity(Entity { kind, name, .. }) = record {
                         let bare = Record::Entity(Entity::new(*kind, name.clone()));
-                        self.draft.put(&bare).into_iter().for_each(|id| given.add(*kind, id));
+                        if let Ok(id) = self.draft.put(&bare) {
+                            given.add(*kind, id);
+                        }
                     }
                 }
             }
@@ -218,7 +223,7 @@ impl Writer<'_> {
                     .insert(record.key(), (index, section.clone()))
                     .map_or(Ok(()), |_| twice(record.key()));
             }
-            Record::Entity(entity) => (entity.kind, policy.sides[entity.kind].id(&entity.name)),
+            Record::Entity(entity) => (entity.kind, policy.sides[entity.kind.of_entity()?].id(&entity.name)),
             Record::Rule(rule) => (Kind::Rule, policy.rules.find(&rule.id)),
         };
         if known.is_some_and(|id| given.has(kind, id)) && !is_unnamed {
@@ -226,7 +231,8 @@ impl Writer<'_> {
         }
         let unchanged = match record {
             Record::Entity(entity) => {
-                let unchanged = known.filter(|id| policy.sides[kind].entity(*id) == *entity);
+                let side = &policy.sides[entity.kind.of_entity()?];
+                let unchanged = known.filter(|id| side.entity(*id) == *entity);
                 self.refuse_blind_loss(entity).map(|()| unchanged)?
             }
             // A rule keeps its age if it is unchanged and already newer than the document's rules before it.
@@ -252,23 +258,24 @@ impl Writer<'_> {
     /// Declares the names that are only referred to, where it may. Returns whether none is left.
     fn declare_dangling(&mut self, declares_actions: bool) -> Result<bool, Error> {
         let mut is_whole = true;
-        for kind in Kind::SIDES {
-            let (policy, side) = (self.policy(), &self.policy().sides[kind]);
+        for kind in EntityKind::ALL {
+            let policy = self.policy();
+            let side = &self.policy().sides[kind];
             let is_via = |id| {
-                kind == Kind::Subject
+                kind == EntityKind::Subject
                     && side.listed.values_of(id).any(|rule| policy.rules[rule].via() == Some(id))
             };
             let declare = |id| Entity {
                 is_group: side.members(id).next().is_some() || is_via(id),
-                ..Entity::new(kind, side.name(id))
+                ..Entity::new(kind.into(), side.name(id))
             };
             let mut dangling = side.dangling();
-            if self.options.create_missing || (declares_actions && kind == Kind::Action) {
+            if self.options.create_missing || (declares_actions && kind == EntityKind::Action) {
                 is_whole &= dangling.extract_if(.., |id| side.name(*id).contains('*')).count() == 0;
                 let entities: Vec<Entity> = dangling.into_iter().map(declare).collect();
-                entities
-                    .into_iter()
-                    .try_for_each(|entity| self.put_unflushed(&Record::Entity(entity)).map(drop))?;
+                for entity in entities {
+                    self.put_unflushed(&Record::Entity(entity)).map(drop)?;
+                }
                 self.draft.flush();
             } else {
                 is_whole &= dangling.is_empty();
@@ -290,8 +297,8 @@ impl Writer<'_> {
         let before = self.before;
         let [keeps_entities, keeps_rules] =
             [&given.ids[..3], &given.ids[3..]].map(|ids| ids.iter().any(|bits| !bits.is_empty()));
-        let (rules, entities) =
-            (before.count(Kind::Rule), Kind::SIDES.map(|kind| before.count(kind)).iter().sum::<usize>());
+        let rules = before.count(Kind::Rule);
+        let entities = EntityKind::ALL.map(|kind| before.sides[kind].len()).iter().sum::<usize>();
         if !document.allow_wipe
             && !keeps_rules
             && given.faults.is_empty()
@@ -304,15 +311,19 @@ impl Writer<'_> {
         }
         // No id is freed before the draft is settled, so the old ones still mean the same.
         let sections = before.sections.iter().map(|section| Key::Section(section.kind, section.name.clone()));
-        let entities = Kind::SIDES.into_iter().flat_map(|kind| {
+        let entities = EntityKind::ALL.into_iter().flat_map(|kind| {
             let side = &before.sides[kind];
-            side.ids_from("").filter(move |id| !given.has(kind, *id)).map(|id| side.key(id))
+            side.ids_from("").filter(move |id| !given.has(kind.into(), *id)).map(|id| side.key(id))
         });
         let rules = before.rules.oldest_first().filter(|id| !given.has(Kind::Rule, *id));
-        let mut doomed = (sections.filter(|key| !given.sections.contains_key(key)))
+        let doomed = (sections.filter(|key| !given.sections.contains_key(key)))
             .chain(entities)
             .chain(rules.map(|id| Key::Rule(before.rules[id].id.clone())));
-        doomed.try_for_each(|key| self.change_unflushed(Change::Delete(key))).map(|()| self.draft.flush())
+        for key in doomed {
+            self.change_unflushed(Change::Delete(key))?;
+        }
+        self.draft.flush();
+        Ok(())
     }
 }
 

@@ -1,12 +1,12 @@
 //! What a write may do when it acts as a subject.
 
-use super::already_exists;
+use super::{actions, already_exists};
 use crate::base::error::Within;
 use crate::base::text::quote;
 use crate::model::name;
 use crate::{
-    Cascade, Delete, Entity, Error, ErrorKind, Grant, GrantRestriction, Key, Kind, Membership, Move,
-    Mutation, Name, Policy, PutEntity, Timestamp,
+    Cascade, Delete, Entity, EntityKind, Error, ErrorKind, Grant, GrantRestriction, Key, Kind, Membership,
+    Move, Mutation, Name, Policy, PutEntity, Timestamp,
 };
 
 pub(super) struct Delegate<'a> {
@@ -18,7 +18,7 @@ pub(super) struct Delegate<'a> {
 impl Delegate<'_> {
     /// The mutation as it is to be made.
     pub(super) fn permit(&self, mut mutation: Mutation) -> Result<Mutation, Error> {
-        if self.policy.sides[Kind::Subject].find(self.actor).is_some_and(|node| node.is_group()) {
+        if self.policy.sides[EntityKind::Subject].find(self.actor).is_some_and(|node| node.is_group()) {
             return Err(denied("a write can act as one subject, not as a group"));
         }
         match &mut mutation {
@@ -53,7 +53,7 @@ impl Delegate<'_> {
         for (index, group) in groups.iter().enumerate() {
             self.require("create", group).within(format_args!("entity.groups[{index}]"))?;
         }
-        if self.policy.sides[Kind::Resource].id(name).is_some() {
+        if self.policy.sides[EntityKind::Resource].id(name).is_some() {
             return Err(already_exists(&Key::Entity(Kind::Resource, name.clone())).within("entity.name"));
         }
         if !attributes.is_empty() {
@@ -80,7 +80,7 @@ impl Delegate<'_> {
         }
         self.require("grant", &grant.resource).within("resource")?;
         if self.policy.settings.grant_restriction == GrantRestriction::Specific {
-            for action in self.policy.actions_of(grant)? {
+            for action in actions::actions_of(self.policy, grant)? {
                 self.require(&format!("grant_{action}"), &grant.resource).within("actions")?;
             }
         }
@@ -90,14 +90,16 @@ impl Delegate<'_> {
     fn relocate(&self, resource: &Name, parents: &[Name], fields: [&str; 2]) -> Result<(), Error> {
         self.require("grant", resource).within(fields[0])?;
         let old = self.policy.entity(Kind::Resource, resource).unwrap_or_default().groups;
-        let mut new = parents.iter().filter(|parent| !old.contains(parent));
-        new.try_for_each(|parent| self.require("create", parent)).within(fields[1])
+        for parent in parents.iter().filter(|parent| !old.contains(parent)) {
+            self.require("create", parent).within(fields[1])?;
+        }
+        Ok(())
     }
 
     /// The errors name no member and no rule, since the caller may not be allowed to read them.
     fn remove(&self, resource: &Name) -> Result<(), Error> {
         self.require("delete", resource)?;
-        let side = &self.policy.sides[Kind::Resource];
+        let side = &self.policy.sides[EntityKind::Resource];
         let Some(id) = side.id(resource) else { return Ok(()) };
         if side.members(id).next().is_some() {
             return Err(Error::refused(format!(
@@ -115,7 +117,8 @@ impl Delegate<'_> {
     }
 
     fn manage(&self, Membership { member, group, .. }: &Membership) -> Result<(), Error> {
-        let (side, now) = (&self.policy.sides[Kind::Subject], Timestamp::now());
+        let side = &self.policy.sides[EntityKind::Subject];
+        let now = Timestamp::now();
         name::validate(group).within("group")?;
         let is_manager = side.find(self.actor).zip(side.id(group)).is_some_and(|(actor, group)| {
             side.ancestors(actor, || now).chain([actor.id]).any(|place| side.managed.contains(place, group))

@@ -3,8 +3,8 @@
 use foldhash::HashSet;
 
 use super::validate::drop_repeats;
-use super::{Writer, not_found};
-use crate::{Cascade, Change, Delete, Entity, Error, Key, Kind, Name, Policy, Record, Settings};
+use super::{Writer, not_found, validate};
+use crate::{Cascade, Change, Delete, Entity, EntityKind, Error, Key, Kind, Name, Policy, Record, Settings};
 
 impl Writer<'_> {
     pub(super) fn delete(&mut self, Delete { key, cascade, if_exists }: &Delete) -> Result<(), Error> {
@@ -18,43 +18,55 @@ impl Writer<'_> {
             Key::Settings => return Err(Error::invalid("settings can be updated, not deleted").within("key")),
             Key::Rule(_) => {}
             Key::Section(Kind::Rule, _) => {
-                let rules: Vec<Key> = self.policy().referrers(key).collect();
-                rules.into_iter().try_for_each(|rule| self.change(Change::Delete(rule)))?;
+                let rules: Vec<Key> = referrers(self.policy(), key).collect();
+                for rule in rules {
+                    self.change(Change::Delete(rule))?;
+                }
             }
             Key::Section(kind, section) => {
-                let mut names = self.policy().names_in_section(*kind, section);
+                let kind = kind.of_entity()?;
+                let mut names = names_in_section(self.policy(), kind, section);
                 names.push(Name::wildcard_of(section));
-                self.delete_names(*kind, names, *cascade)?;
+                self.delete_names(kind, names, *cascade)?;
             }
-            Key::Entity(kind, name) => self.delete_names(*kind, vec![name.clone()], *cascade)?,
+            Key::Entity(kind, name) => self.delete_names(kind.of_entity()?, vec![name.clone()], *cascade)?,
         }
         self.change(Change::Delete(key.clone()))
     }
 
-    fn delete_names(&mut self, kind: Kind, mut names: Vec<Name>, cascade: Cascade) -> Result<(), Error> {
+    fn delete_names(
+        &mut self,
+        kind: EntityKind,
+        mut names: Vec<Name>,
+        cascade: Cascade,
+    ) -> Result<(), Error> {
         let side = &self.policy().sides[kind];
         let mut doomed: HashSet<Name> = names.iter().cloned().collect();
-        while let Some(name) = names.pop().filter(|_| cascade == Cascade::Subgroups && kind != Kind::Action) {
+        while let Some(name) =
+            names.pop().filter(|_| cascade == Cascade::Subgroups && kind != EntityKind::Action)
+        {
             let below = side.id(&name).into_iter().flat_map(|id| side.hubs_in.values_of(id));
             let subgroups = below.filter(|id| side.is_group(*id)).map(|id| Name::from(side.name(id)));
             names.extend(subgroups.filter(|name| doomed.insert(name.clone())));
         }
-        let (before, referrers) = (self.policy().clone(), self.policy().referring_records(kind, &doomed));
+        let before = &self.policy().clone();
+        let referrers = referring_records(self.policy(), kind, &doomed);
         let heirs = |name: &Name| match cascade {
-            Cascade::Subgroups if doomed.contains(name) && kind != Kind::Action => Vec::new(),
-            _ => survivors(&before, kind, name, &doomed),
+            Cascade::Subgroups if doomed.contains(name) && kind != EntityKind::Action => Vec::new(),
+            _ => survivors(before, kind, name, &doomed),
         };
         for record in referrers {
             let key = record.key();
             let survivor = match record {
                 Record::Settings(settings) => Some(Record::Settings(Settings { guest: None, ..settings })),
                 Record::Section(mut section) => {
-                    section.action_lists().for_each(|list| list.retain(|action| !doomed.contains(action)));
+                    for list in section.action_lists() {
+                        list.retain(|action| !doomed.contains(action));
+                    }
                     let whole = section.clone();
-                    section
-                        .owner_actions
-                        .iter_mut()
-                        .for_each(|list| list.retain(|action| !before.is_beyond(&whole, action)));
+                    if let Some(list) = &mut section.owner_actions {
+                        list.retain(|action| !validate::is_beyond(before, &whole, action));
+                    }
                     Some(Record::Section(section))
                 }
                 Record::Entity(member) if doomed.contains(&member.name) => continue,
@@ -64,8 +76,8 @@ impl Writer<'_> {
                 }
                 Record::Rule(mut rule) => {
                     rule.list_mut(kind).retain(|name| !doomed.contains(name));
-                    let lost_via =
-                        kind == Kind::Subject && rule.via.as_ref().is_some_and(|via| doomed.contains(via));
+                    let lost_via = kind == EntityKind::Subject
+                        && rule.via.as_ref().is_some_and(|via| doomed.contains(via));
                     (!rule.list(kind).is_empty() && !lost_via).then_some(Record::Rule(rule))
                 }
             };
@@ -74,20 +86,22 @@ impl Writer<'_> {
                 None => self.change(Change::Delete(key))?,
             }
         }
-        doomed
-            .into_iter()
-            .filter(|name| !name.is_wildcard())
-            .try_for_each(|name| self.change(Change::Delete(Key::Entity(kind, name))))
+        for name in doomed.into_iter().filter(|name| !name.is_wildcard()) {
+            self.change(Change::Delete(Key::Entity(kind.into(), name)))?;
+        }
+        Ok(())
     }
 }
 
 /// The name itself if it stays. Otherwise the nearest of its parents, or of what it includes, that do.
-fn survivors(policy: &Policy, kind: Kind, name: &Name, doomed: &HashSet<Name>) -> Vec<Name> {
-    let (mut found, mut seen, mut pending) = (Vec::new(), HashSet::default(), vec![name.clone()]);
+fn survivors(policy: &Policy, kind: EntityKind, name: &Name, doomed: &HashSet<Name>) -> Vec<Name> {
+    let mut found = Vec::new();
+    let mut seen = HashSet::default();
+    let mut pending = vec![name.clone()];
     while let Some(name) = pending.pop() {
         match (seen.insert(name.clone()), doomed.contains(&name)) {
             (true, true) => {
-                let Entity { groups, includes, .. } = policy.entity(kind, &name).unwrap_or_default();
+                let Entity { groups, includes, .. } = policy.entity(kind.into(), &name).unwrap_or_default();
                 pending.extend(groups.into_iter().chain(includes).rev());
             }
             (true, false) => found.push(name),
@@ -101,7 +115,8 @@ fn survivors(policy: &Policy, kind: Kind, name: &Name, doomed: &HashSet<Name>) -
 /// when the last of those that it comes from would have.
 fn bequeath(mut entity: Entity, heirs: impl Fn(&Name) -> Vec<Name>) -> Entity {
     entity.includes = entity.includes.iter().flat_map(&heirs).collect();
-    let (groups, expiries) = (std::mem::take(&mut entity.groups), std::mem::take(&mut entity.expiries));
+    let groups = std::mem::take(&mut entity.groups);
+    let expiries = std::mem::take(&mut entity.expiries);
     let mut lasting = HashSet::default();
     for (group, heir) in
         groups.iter().flat_map(|group| heirs(group).into_iter().map(move |heir| (group, heir)))
@@ -112,7 +127,7 @@ fn bequeath(mut entity: Entity, heirs: impl Fn(&Name) -> Vec<Name>) -> Entity {
                     .expiries
                     .entry(heir.clone())
                     .and_modify(|it| *it = expires.max(*it))
-                    .or_insert(expires)
+                    .or_insert(expires);
             }
             None => _ = lasting.insert(heir.clone()),
         }
@@ -125,7 +140,7 @@ fn bequeath(mut entity: Entity, heirs: impl Fn(&Name) -> Vec<Name>) -> Entity {
 }
 
 fn refuse_if_referred_to(policy: &Policy, key: &Key) -> Result<(), Error> {
-    let mut referrers = policy.referrers(key);
+    let mut referrers = referrers(policy, key);
     let named: Vec<String> = referrers.by_ref().take(10).map(|key| key.to_string()).collect();
     let more = match referrers.count() {
         0 if named.is_empty() => return Ok(()),
@@ -139,60 +154,59 @@ fn refuse_if_referred_to(policy: &Policy, key: &Key) -> Result<(), Error> {
     Err(Error::refused(message).within("key"))
 }
 
-impl Policy {
-    /// The records that would dangle without this one.
-    fn referrers<'a>(&'a self, key: &'a Key) -> Box<dyn Iterator<Item = Key> + 'a> {
-        match key {
-            Key::Settings | Key::Rule(_) => Box::new(std::iter::empty()),
-            Key::Entity(kind, name) => Box::new(self.referrers_of(*kind, name.clone())),
-            Key::Section(Kind::Rule, section) => {
-                Box::new(self.rules.in_section(section).map(|id| Key::Rule(self.rules[id].id.clone())))
-            }
-            Key::Section(kind, section) => {
-                let contents =
-                    self.names_in_section(*kind, section).into_iter().map(|name| Key::Entity(*kind, name));
-                Box::new(contents.chain(self.referrers_of(*kind, Name::wildcard_of(section))))
-            }
+/// The records that would dangle without this one.
+fn referrers<'a>(policy: &'a Policy, key: &'a Key) -> Box<dyn Iterator<Item = Key> + 'a> {
+    let (Key::Entity(kind, name) | Key::Section(kind, name)) = key else {
+        return Box::new(std::iter::empty());
+    };
+    match (key, kind.as_entity()) {
+        (Key::Entity(..), Some(kind)) => Box::new(referrers_of(policy, kind, name.clone())),
+        (_, Some(kind)) => {
+            let contents = names_in_section(policy, kind, name)
+                .into_iter()
+                .map(move |name| Key::Entity(kind.into(), name));
+            Box::new(contents.chain(referrers_of(policy, kind, Name::wildcard_of(name))))
         }
+        (_, None) => Box::new(policy.rules.in_section(name).map(|id| Key::Rule(policy.rules[id].id.clone()))),
     }
+}
 
-    fn referrers_of(&self, kind: Kind, name: Name) -> impl Iterator<Item = Key> + '_ {
-        let side = &self.sides[kind];
-        let place = side.place(&name).into_iter();
-        let rules = place
-            .clone()
-            .flat_map(|id| side.listed.values_of(id))
-            .map(|id| Key::Rule(self.rules[id].id.clone()));
-        // An action's referrers are the roles above it; anything else's are its members.
-        let roles = place
-            .clone()
-            .filter(move |_| kind == Kind::Action)
-            .flat_map(|id| side.parents(side.node(id)).iter().copied());
-        let members = place.clone().filter(move |_| kind != Kind::Action).flat_map(|id| side.members(id));
-        let managed = place.flat_map(|id| side.managed.values_of(id).filter(move |group| *group != id));
-        let entities = roles.chain(members).chain(managed).map(|id| side.key(id));
-        let is_guest = kind == Kind::Subject && self.settings.guest.as_ref() == Some(&name);
-        let sections = self
-            .sections
-            .iter()
-            .take_while(move |_| kind == Kind::Action)
-            .filter(move |section| section.names_action(&name));
-        let sections = sections.map(|section| Key::Section(section.kind, section.name.clone()));
-        is_guest.then_some(Key::Settings).into_iter().chain(sections).chain(rules).chain(entities)
-    }
+fn referrers_of(policy: &Policy, kind: EntityKind, name: Name) -> impl Iterator<Item = Key> + '_ {
+    let side = &policy.sides[kind];
+    let place = side.place(&name).into_iter();
+    let rules = place
+        .clone()
+        .flat_map(|id| side.listed.values_of(id))
+        .map(|id| Key::Rule(policy.rules[id].id.clone()));
+    // An action's referrers are the roles above it; anything else's are its members.
+    let roles = place
+        .clone()
+        .filter(move |_| kind == EntityKind::Action)
+        .flat_map(|id| side.parents(side.node(id)).iter().copied());
+    let members = place.clone().filter(move |_| kind != EntityKind::Action).flat_map(|id| side.members(id));
+    let managed = place.flat_map(|id| side.managed.values_of(id).filter(move |group| *group != id));
+    let entities = roles.chain(members).chain(managed).map(|id| side.key(id));
+    let is_guest = kind == EntityKind::Subject && policy.settings.guest.as_ref() == Some(&name);
+    let sections = policy
+        .sections
+        .iter()
+        .take_while(move |_| kind == EntityKind::Action)
+        .filter(move |section| section.names_action(&name));
+    let sections = sections.map(|section| Key::Section(section.kind, section.name.clone()));
+    is_guest.then_some(Key::Settings).into_iter().chain(sections).chain(rules).chain(entities)
+}
 
-    /// Each record that refers to any of these names or wildcards, once.
-    pub(super) fn referring_records<'a>(
-        &self,
-        kind: Kind,
-        names: impl IntoIterator<Item = &'a Name>,
-    ) -> Vec<Record> {
-        let keys: HashSet<Key> =
-            names.into_iter().flat_map(|name| self.referrers_of(kind, name.clone())).collect();
-        keys.iter().filter_map(|key| self.get(key)).collect()
-    }
+/// Each record that refers to any of these names or wildcards, once.
+pub(super) fn referring_records<'a>(
+    policy: &Policy,
+    kind: EntityKind,
+    names: impl IntoIterator<Item = &'a Name>,
+) -> Vec<Record> {
+    let keys: HashSet<Key> =
+        names.into_iter().flat_map(|name| referrers_of(policy, kind, name.clone())).collect();
+    keys.iter().filter_map(|key| policy.get(key)).collect()
+}
 
-    pub(super) fn names_in_section(&self, kind: Kind, section: &str) -> Vec<Name> {
-        self.sides[kind].in_section(section).map(|id| self.sides[kind].name(id).into()).collect()
-    }
+pub(super) fn names_in_section(policy: &Policy, kind: EntityKind, section: &str) -> Vec<Name> {
+    policy.sides[kind].in_section(section).map(|id| policy.sides[kind].name(id).into()).collect()
 }

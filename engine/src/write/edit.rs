@@ -7,7 +7,7 @@ use super::{Writer, not_found};
 use crate::base::error::Within;
 use crate::base::text::quote;
 use crate::model::name;
-use crate::{Change, EditRule, Entity, Error, Key, Kind, Membership, Move, Name, Record};
+use crate::{Change, EditRule, Entity, EntityKind, Error, Key, Kind, Membership, Move, Name, Record};
 
 impl Writer<'_> {
     pub(super) fn join(
@@ -16,10 +16,10 @@ impl Writer<'_> {
     ) -> Result<(), Error> {
         grouped_kind(*kind)?;
         name::validate(group)
-            .and_then(|()| self.require(Need::Parent(*kind), group, false))
+            .and_then(|()| self.require(Need::Parent(kind.of_entity()?), group, false))
             .within("group")?;
         name::validate(member)
-            .and_then(|()| self.require(Need::Any(*kind), member, false))
+            .and_then(|()| self.require(Need::Any(kind.of_entity()?), member, false))
             .within("member")?;
         let mut entity = self.existing(*kind, member).within("member")?;
         if entity.expiries.contains_key(group) {
@@ -70,9 +70,9 @@ impl Writer<'_> {
         let mut rule = self.policy().rule(&edit.id).ok_or_else(|| not_found(&key).within("id"))?;
         let mut is_emptied = false;
         for (kind, added, removed) in [
-            (Kind::Subject, &edit.add_subjects, &edit.remove_subjects),
-            (Kind::Action, &edit.add_actions, &edit.remove_actions),
-            (Kind::Resource, &edit.add_resources, &edit.remove_resources),
+            (EntityKind::Subject, &edit.add_subjects, &edit.remove_subjects),
+            (EntityKind::Action, &edit.add_actions, &edit.remove_actions),
+            (EntityKind::Resource, &edit.add_resources, &edit.remove_resources),
         ] {
             for (index, name) in added.iter().enumerate() {
                 let declared =
@@ -80,13 +80,14 @@ impl Writer<'_> {
                 declared.within(format_args!("add_{kind}s[{index}]"))?;
             }
             for (index, name) in removed.iter().enumerate().filter(|(_, name)| !name.is_wildcard()) {
-                self.existing(kind, name).within(format_args!("remove_{kind}s[{index}]"))?;
+                self.existing(kind.into(), name).within(format_args!("remove_{kind}s[{index}]"))?;
             }
             let listed: HashSet<&Name> = rule.list(kind).iter().chain(added).collect();
             for name in removed.iter().filter(|name| !listed.contains(name)) {
                 self.warn(format!("the rule does not list the {kind} {}", quote(name)));
             }
-            let (list, removed) = (rule.list_mut(kind), removed.iter().collect::<HashSet<_>>());
+            let list = rule.list_mut(kind);
+            let removed = removed.iter().collect::<HashSet<_>>();
             let had_any = !list.is_empty();
             list.extend_from_slice(added);
             list.retain(|name| !removed.contains(name));

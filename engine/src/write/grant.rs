@@ -3,13 +3,16 @@
 
 use super::actions::{Taken, covers, terms};
 use super::validate::{self, Need, drop_repeats};
-use super::{Writer, derived_id};
+use super::{Writer, actions, derived_id};
 use crate::base::error::Within;
 use crate::base::text::quote;
+use crate::evaluation::RequestEntity;
+use crate::evaluation::influence::RuleReads;
 use crate::index::{StoredRule, shorter};
 use crate::model::name;
 use crate::{
-    Change, Effect, Error, Grant, Key, Kind, Name, Outcome, Policy, Record, Rule, Strategy, Timestamp,
+    Change, Effect, EntityKind, Error, Grant, Key, Kind, Name, Outcome, Policy, Record, Rule, Strategy,
+    Timestamp,
 };
 
 const PREFIX: &str = "grant";
@@ -21,7 +24,7 @@ impl StoredRule {
 
     /// Whether nobody has disabled it or restricted it, but by an expiry.
     fn is_as_granted(&self) -> bool {
-        self.is_enabled() && self.via().is_none() && self.when().is_none()
+        self.is_enabled() && RuleReads::of(self).only_places()
     }
 }
 
@@ -30,9 +33,11 @@ impl Writer<'_> {
         let actions = self.granted_actions(grant)?;
         grant.expires.map_or(Ok(()), validate::time_shape).within("expires")?;
         let policy = self.policy();
-        let is_possible =
-            |action: &Name| policy.is_possible(&policy.named(Kind::Action, action), &grant.resource);
-        let is_void = |name: &&Name| !policy.included_in(std::slice::from_ref(name)).iter().any(is_possible);
+        let is_possible = |action: &Name| {
+            RequestEntity::find(policy, EntityKind::Action, action).is_possible_on(policy, &grant.resource)
+        };
+        let is_void =
+            |name: &&Name| !actions::included_in(policy, std::slice::from_ref(name)).iter().any(is_possible);
         if let Some(action) = actions.iter().find(is_void) {
             let message = format!("{} is not a possible action on {}", quote(action), quote(&grant.resource));
             return Err(Error::refused(message).within("actions"));
@@ -40,7 +45,7 @@ impl Writer<'_> {
         self.end_other_terms(grant, &actions)?;
         self.add_to_grant(grant, actions.clone())?;
         self.draft.settle().map_err(|(_, error)| error)?;
-        for action in &self.policy().plain_actions_in(&actions) {
+        for action in &plain_actions_in(self.policy(), &actions) {
             match (grant.deny, grant.expires) {
                 (true, _) => self.warn_of_remaining_access(grant, action),
                 (false, expires) => self.warn_of_shortfall(grant, action, expires),
@@ -50,7 +55,7 @@ impl Writer<'_> {
     }
 
     pub(super) fn grant_to_owner(&mut self, owner: &Name, resource: &Name) -> Result<(), Error> {
-        name::validate(owner).and_then(|()| self.require(Need::Any(Kind::Subject), owner, false))?;
+        name::validate(owner).and_then(|()| self.require(Need::Any(EntityKind::Subject), owner, false))?;
         let section =
             resource.section().and_then(|section| self.policy().section_record(Kind::Resource, section));
         let actions = section.and_then(|section| section.owner_actions.clone());
@@ -66,16 +71,18 @@ impl Writer<'_> {
             rule.is_as_granted() && rule.expires().is_some_and(|it| Some(it) != grant.expires)
         };
         let others =
-            self.policy().grants(grant).filter(is_other).map(|rule| rule.record(&self.policy().sides));
-        others.collect::<Vec<Rule>>().into_iter().try_for_each(|mut rule| {
+            grants(self.policy(), grant).filter(is_other).map(|rule| rule.record(&self.policy().sides));
+        for mut rule in others.collect::<Vec<Rule>>() {
             rule.actions.retain(|action| !actions.contains(action));
-            self.put_or_drop(rule)
-        })
+            self.put_or_drop(rule)?;
+        }
+        Ok(())
     }
 
     fn add_to_grant(&mut self, grant: &Grant, actions: Vec<Name>) -> Result<(), Error> {
-        let (policy, Grant { subject, resource, .. }) = (self.policy(), grant);
-        if let Some(mut rule) = policy.find_grant(grant) {
+        let policy = self.policy();
+        let Grant { subject, resource, .. } = grant;
+        if let Some(mut rule) = find_grant(policy, grant) {
             let held = rule.actions.clone();
             rule.actions.extend(
                 actions.into_iter().filter(|action| !held.iter().any(|pattern| covers(pattern, action))),
@@ -102,21 +109,26 @@ impl Writer<'_> {
             return Err(Error::invalid("a revoke takes effect at once, and has no expiry").within("expires"));
         }
         let actions = self.granted_actions(grant)?;
-        let (policy, mut taken) = (self.policy(), Taken::default());
-        actions.iter().for_each(|action| policy.take(action, &mut taken));
+        let policy = self.policy();
+        let mut taken = Taken::default();
+        for action in &actions {
+            actions::take(policy, action, &mut taken);
+        }
         // A wildcard expands to no role that includes nothing, yet such a role may be filled later.
         let wildcards: Vec<Name> =
             terms(grant)?.into_iter().filter(|it| it.0 && it.1.is_wildcard()).map(|it| it.1).collect();
-        let covered = wildcards.iter().flat_map(|wildcard| policy.covered_by(wildcard, &grant.resource));
-        for role in covered.filter(|name| policy.plain_actions_in(std::slice::from_ref(name)).is_empty()) {
-            policy.take(&role, &mut taken);
+        let covered =
+            wildcards.iter().flat_map(|wildcard| actions::covered_by(policy, wildcard, &grant.resource));
+        for role in covered.filter(|name| plain_actions_in(policy, std::slice::from_ref(name)).is_empty()) {
+            actions::take(policy, &role, &mut taken);
         }
-        for mut rule in policy.grants(grant).map(|rule| rule.record(&policy.sides)).collect::<Vec<_>>() {
+        for mut rule in grants(policy, grant).map(|rule| rule.record(&policy.sides)).collect::<Vec<_>>() {
             let mut kept = Vec::new();
             for held in &rule.actions {
-                match self.policy().gives_any(held, &taken) {
-                    true => kept.extend(self.spell_out(&rule, held, taken.clone())),
-                    false => kept.push(held.clone()),
+                if actions::gives_any(self.policy(), held, &taken) {
+                    kept.extend(self.spell_out(&rule, held, taken.clone()));
+                } else {
+                    kept.push(held.clone());
                 }
             }
             drop_repeats(&mut kept);
@@ -125,26 +137,30 @@ impl Writer<'_> {
         }
         self.draft.settle().map_err(|(_, error)| error)?;
         if !grant.deny {
-            self.policy()
-                .plain_actions_in(&actions)
-                .iter()
-                .for_each(|action| self.warn_of_remaining_access(grant, action));
+            for action in &plain_actions_in(self.policy(), &actions) {
+                self.warn_of_remaining_access(grant, action);
+            }
         }
         Ok(())
     }
 
     /// What is left of a role or a wildcard that a grant holds.
     fn spell_out(&mut self, grant: &Rule, held: &Name, mut taken: Taken) -> Vec<Name> {
-        let (policy, resource) =
-            (self.policy().clone(), grant.resources.first().cloned().unwrap_or_default());
-        let mut names =
-            if held.is_wildcard() { policy.covered_by(held, &resource) } else { vec![held.clone()] };
+        let policy = &self.policy().clone();
+        let resource = grant.resources.first().cloned().unwrap_or_default();
+        let mut names = if held.is_wildcard() {
+            actions::covered_by(policy, held, &resource)
+        } else {
+            vec![held.clone()]
+        };
         // A role of this section may include actions of another.
-        names.retain(|name| *held == name::EVERYTHING || !held.is_wildcard() || !policy.is_role(name));
-        for denied in policy.denials_outranking(grant, held) {
-            let before = policy.without(&names, &taken);
-            policy.take(&denied, &mut taken);
-            if policy.without(&names, &taken) != before {
+        names.retain(|name| {
+            *held == name::EVERYTHING || !held.is_wildcard() || !actions::is_role(policy, name)
+        });
+        for denied in denials_outranking(policy, grant, held) {
+            let before = actions::without(policy, &names, &taken);
+            actions::take(policy, &denied, &mut taken);
+            if actions::without(policy, &names, &taken) != before {
                 self.warn(format!(
                     "rule {} loses {} too, which a deny names",
                     quote(&grant.id),
@@ -152,7 +168,7 @@ impl Writer<'_> {
                 ));
             }
         }
-        let left = policy.without(&names, &taken);
+        let left = actions::without(policy, &names, &taken);
         let loses_nothing = held.is_wildcard() && policy.possible_actions(&resource).is_some();
         if !left.is_empty() && !loses_nothing {
             let rest = if held.is_wildcard() {
@@ -197,7 +213,8 @@ impl Writer<'_> {
     }
 
     fn warn_of_remaining_access(&mut self, Grant { subject, resource, .. }: &Grant, action: &Name) {
-        let (policy, check) = (self.policy(), (&**subject, &**action, &**resource));
+        let policy = self.policy();
+        let check = (&**subject, &**action, &**resource);
         let decision = policy.check(check).unwrap_or_default();
         let (rule, proviso) = if decision.allowed || !policy.has_conditions() {
             (decision.rule.filter(|_| decision.allowed), "")
@@ -216,86 +233,88 @@ impl Writer<'_> {
     }
 
     fn granted_actions(&mut self, grant: &Grant) -> Result<Vec<Name>, Error> {
-        for (kind, name) in [(Kind::Subject, &grant.subject), (Kind::Resource, &grant.resource)] {
+        for (kind, name) in [(EntityKind::Subject, &grant.subject), (EntityKind::Resource, &grant.resource)] {
             name::validate_pattern(name)
                 .and_then(|()| self.require(Need::Any(kind), name, false))
                 .within(kind)?;
         }
         for (is_included, action) in terms(grant)? {
-            let was_declared = self.policy().declares_some(&action);
-            self.require(Need::Any(Kind::Action), &action, false).within("actions")?;
+            let was_declared = declares_some(self.policy(), &action);
+            self.require(Need::Any(EntityKind::Action), &action, false).within("actions")?;
             // A misspelling would leave nothing out.
             if !is_included && !was_declared {
                 let message = format!("{} is to be left out, but is no declared action", quote(&action));
                 return Err(Error::refused(message).within("actions"));
             }
         }
-        self.policy().actions_of(grant)
+        actions::actions_of(self.policy(), grant)
     }
 }
 
-impl Policy {
-    fn declares_some(&self, pattern: &Name) -> bool {
-        let declared = &self.sides[Kind::Action];
-        match pattern.section().filter(|_| pattern.is_wildcard()) {
-            Some(section) => declared.in_section(section).next().is_some(),
-            None => pattern.is_wildcard() || declared.id(pattern).is_some(),
-        }
+fn declares_some(policy: &Policy, pattern: &Name) -> bool {
+    let declared = &policy.sides[EntityKind::Action];
+    match pattern.section().filter(|_| pattern.is_wildcard()) {
+        Some(section) => declared.in_section(section).next().is_some(),
+        None => pattern.is_wildcard() || declared.id(pattern).is_some(),
     }
+}
 
-    fn plain_actions_in(&self, names: &[Name]) -> Vec<Name> {
-        self.included_in(names).into_iter().filter(|name| !self.is_role(name)).collect()
-    }
+fn plain_actions_in(policy: &Policy, names: &[Name]) -> Vec<Name> {
+    actions::included_in(policy, names).into_iter().filter(|name| !actions::is_role(policy, name)).collect()
+}
 
-    /// The newest rule that a grant can be added to. A deny would do nothing in one that is older
-    /// than an allow of the same pair.
-    pub(super) fn find_grant(&self, grant: &Grant) -> Option<Rule> {
-        let allows =
-            self.rules_listing(&grant.subject, &grant.resource).filter(|rule| grant.deny && !rule.denies());
-        let newest_allow = allows.map(|rule| rule.sequence).max();
-        let fits = |rule: &&StoredRule| {
-            rule.is_as_granted() && rule.expires() == grant.expires && Some(rule.sequence) > newest_allow
-        };
-        self.grants(grant).filter(fits).max_by_key(|rule| rule.sequence).map(|rule| rule.record(&self.sides))
-    }
+/// The newest rule that a grant can be added to. A deny would do nothing in one that is older
+/// than an allow of the same pair.
+pub(super) fn find_grant(policy: &Policy, grant: &Grant) -> Option<Rule> {
+    let allows =
+        rules_listing(policy, &grant.subject, &grant.resource).filter(|rule| grant.deny && !rule.denies());
+    let newest_allow = allows.map(|rule| rule.sequence).max();
+    let fits = |rule: &&StoredRule| {
+        rule.is_as_granted() && rule.expires() == grant.expires && Some(rule.sequence) > newest_allow
+    };
+    grants(policy, grant).filter(fits).max_by_key(|rule| rule.sequence).map(|rule| rule.record(&policy.sides))
+}
 
-    /// Those to the same pair, with the same effect.
-    fn grants(&self, grant: &Grant) -> impl Iterator<Item = &StoredRule> {
-        let denies = grant.deny;
-        self.rules_listing(&grant.subject, &grant.resource)
-            .filter(move |rule| rule.is_grant() && rule.denies() == denies)
-    }
+/// Those to the same pair, with the same effect.
+fn grants<'a>(policy: &'a Policy, grant: &Grant) -> impl Iterator<Item = &'a StoredRule> + use<'a> {
+    let denies = grant.deny;
+    rules_listing(policy, &grant.subject, &grant.resource)
+        .filter(move |rule| rule.is_grant() && rule.denies() == denies)
+}
 
-    fn rules_listing(&self, subject: &Name, resource: &Name) -> impl Iterator<Item = &StoredRule> + use<'_> {
-        let (subjects, resources) = (&self.sides[Kind::Subject], &self.sides[Kind::Resource]);
-        subjects.place(subject).zip(resources.place(resource)).into_iter().flat_map(
-            move |(subject, resource)| {
-                let rules = shorter(subjects.listed.values_of(subject), resources.listed.values_of(resource));
-                rules.map(|id| &self.rules[id]).filter(move |rule| {
-                    rule.list(Kind::Subject).contains(&subject)
-                        && rule.list(Kind::Resource).contains(&resource)
-                })
-            },
-        )
-    }
+fn rules_listing<'a>(
+    policy: &'a Policy,
+    subject: &Name,
+    resource: &Name,
+) -> impl Iterator<Item = &'a StoredRule> + use<'a> {
+    let subjects = &policy.sides[EntityKind::Subject];
+    let resources = &policy.sides[EntityKind::Resource];
+    subjects.place(subject).zip(resources.place(resource)).into_iter().flat_map(move |(subject, resource)| {
+        let rules = shorter(subjects.listed.values_of(subject), resources.listed.values_of(resource));
+        rules.map(|id| &policy.rules[id]).filter(move |rule| {
+            rule.list(EntityKind::Subject).contains(&subject)
+                && rule.list(EntityKind::Resource).contains(&resource)
+        })
+    })
+}
 
-    /// What denies at an allow's own places refuse in spite of a role or a wildcard that it holds.
-    /// Where a nearer action wins, spelling these out would allow them.
-    fn denials_outranking(&self, grant: &Rule, held: &Name) -> Vec<Name> {
-        let (Strategy::Nearest | Strategy::Zend, Effect::Allow, [subject], [resource]) =
-            (self.settings.strategy, grant.effect, &grant.subjects[..], &grant.resources[..])
-        else {
-            return Vec::new();
-        };
-        let denies = self.rules_listing(subject, resource).filter(|rule| rule.denies() && rule.is_enabled());
-        denies
-            .flat_map(|deny| {
-                let is_newer = deny.sequence > grant.sequence;
-                let outranks = move |denied: &Name| {
-                    self.is_above(held, denied) || (is_newer && !self.is_above(denied, held))
-                };
-                deny.record(&self.sides).actions.into_iter().filter(outranks)
-            })
-            .collect()
-    }
+/// What denies at an allow's own places refuse in spite of a role or a wildcard that it holds.
+/// Where a nearer action wins, spelling these out would allow them.
+fn denials_outranking(policy: &Policy, grant: &Rule, held: &Name) -> Vec<Name> {
+    let (Strategy::Nearest | Strategy::Zend, Effect::Allow, [subject], [resource]) =
+        (policy.settings.strategy, grant.effect, &grant.subjects[..], &grant.resources[..])
+    else {
+        return Vec::new();
+    };
+    let denies = rules_listing(policy, subject, resource).filter(|rule| rule.denies() && rule.is_enabled());
+    denies
+        .flat_map(|deny| {
+            let is_newer = deny.sequence > grant.sequence;
+            let outranks = move |denied: &Name| {
+                actions::is_above(policy, held, denied)
+                    || (is_newer && !actions::is_above(policy, denied, held))
+            };
+            deny.record(&policy.sides).actions.into_iter().filter(outranks)
+        })
+        .collect()
 }

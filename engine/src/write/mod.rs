@@ -1,13 +1,19 @@
 //! Writes: mutations are validated against the policy and come down to puts and deletes of records.
+//!
+//! A `Writer` runs the mutations of one write against a draft, and the result is a [`Written`]. If the write acts
+//! as a subject, `delegate` judges each mutation first, against the draft as it then is.
+//!
+//! The draft is settled after each mutation, so each sees a sound policy. An error drops the draft, and so no
+//! write is ever half made.
 
 mod actions;
-mod apply;
+pub(crate) mod apply;
 mod delegate;
 mod delete;
 mod edit;
 mod grant;
 mod put;
-mod remedies;
+pub(crate) mod remedies;
 mod rename;
 mod request;
 mod validate;
@@ -24,34 +30,30 @@ use crate::base::error::Within;
 use crate::index::Id;
 use crate::{Change, Draft, Error, ErrorKind, Key, Mutation, Policy, Record, limits};
 
-impl Policy {
-    /// Applies mutations in order, all or none. This policy stays as it is.
-    ///
-    /// Of the options, the engine heeds `create_missing` and `acting_as`; the rest are a server's.
-    pub fn write(
-        &self,
-        mutations: impl IntoIterator<Item = Mutation>,
-        options: &WriteOptions,
-    ) -> Result<Written, Error> {
-        let mut writer = Writer::new(self, options)?;
-        for (index, mutation) in mutations.into_iter().enumerate() {
-            let field = mutation.field();
-            writer.run(mutation).within(format_args!("mutations[{index}].{field}"))?;
-        }
-        writer.finish()?.unless_refused(options)
+pub(crate) fn write(
+    policy: &Policy,
+    mutations: impl IntoIterator<Item = Mutation>,
+    options: &WriteOptions,
+) -> Result<Written, Error> {
+    let mut writer = Writer::new(policy, options)?;
+    for (index, mutation) in mutations.into_iter().enumerate() {
+        let field = mutation.field();
+        writer.run(mutation).within(format_args!("mutations[{index}].{field}"))?;
     }
+    writer.finish()?.unless_refused(options)
+}
 
-    /// Brings back an earlier state as the next revision. `undo` is each later revision's
-    /// [`Written::undo`], newest first.
-    #[doc(hidden)]
-    pub fn roll_back(&self, undo: impl IntoIterator<Item = Change>) -> Result<Written, Error> {
-        let options = WriteOptions::default();
-        let mut writer = Writer::new(self, &options)?;
-        undo.into_iter().try_for_each(|change| writer.change_unflushed(change))?;
-        let faulty: Vec<_> = writer.policy().faulty_conditions().collect();
-        faulty.iter().for_each(|(key, fault)| writer.warn(crate::policy::fails_closed(key, fault)));
-        writer.finish()
+pub(crate) fn roll_back(policy: &Policy, undo: impl IntoIterator<Item = Change>) -> Result<Written, Error> {
+    let options = WriteOptions::default();
+    let mut writer = Writer::new(policy, &options)?;
+    for change in undo {
+        writer.change_unflushed(change)?;
     }
+    let faulty: Vec<_> = writer.policy().faulty_conditions().collect();
+    for (key, fault) in &faulty {
+        writer.warn(crate::policy::fails_closed(key, fault));
+    }
+    writer.finish()
 }
 
 /// One write under way.
@@ -158,7 +160,8 @@ impl<'a> Writer<'a> {
     }
 
     fn finish(mut self) -> Result<Written, Error> {
-        let (before, mut changed) = (self.before.clone(), self.touched.unwrap_or_default());
+        let before = self.before.clone();
+        let mut changed = self.touched.unwrap_or_default();
         sort_keys(&mut changed)?;
         let after = self.draft.finish(before.revision + 1)?;
         changed.retain(|key| match (before.holds(key), after.holds(key)) {

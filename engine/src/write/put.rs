@@ -1,6 +1,6 @@
 //! Creating and replacing records.
 
-use super::{Writer, already_exists, not_found, validate};
+use super::{Writer, already_exists, grant, not_found, validate};
 use crate::base::error::Within;
 use crate::base::text::quote;
 use crate::{
@@ -16,7 +16,7 @@ impl Writer<'_> {
         if owner.is_some() && entity.kind != Kind::Resource {
             return Err(Error::invalid("only a resource has an owner").within("owner"));
         }
-        let side = &self.policy().sides[entity.kind];
+        let side = &self.policy().sides[entity.kind.of_entity()?];
         let old = side.id(&entity.name);
         check_mode(mode, old.is_some(), || Key::Entity(entity.kind, entity.name.clone()))
             .within("entity.name")?;
@@ -33,7 +33,7 @@ impl Writer<'_> {
         self.vet(&record).and_then(|()| self.put(record)).within("entity")?;
         match owner {
             Some(owner) if old.is_none() => self.grant_to_owner(&owner, &name).within("owner"),
-            Some(owner) if self.policy().find_grant(&Grant::new(&owner, "", &name)).is_none() => {
+            Some(owner) if grant::find_grant(self.policy(), &Grant::new(&owner, "", &name)).is_none() => {
                 self.warn(format!(
                     "{} already exists, so {} was not made its owner",
                     quote(&name),

@@ -2,11 +2,11 @@
 
 use foldhash::{HashMap, HashSet};
 
-use super::{Writer, already_exists, not_found};
+use super::{Writer, already_exists, delete, not_found};
 use crate::base::error::Within;
 use crate::base::text::quote;
 use crate::model::name;
-use crate::{Change, Entity, Error, Key, Kind, Name, Record, Rename, Rule, Section};
+use crate::{Change, Entity, EntityKind, Error, Key, Name, Record, Rename, Rule, Section};
 
 impl Writer<'_> {
     pub(super) fn rename(&mut self, Rename { key, new_name }: &Rename) -> Result<(), Error> {
@@ -30,8 +30,9 @@ impl Writer<'_> {
             Record::Settings(_) => Ok(()),
             Record::Section(section) => self.rename_section(section, new_name),
             Record::Entity(entity) => {
-                self.warn_of_new_section(entity.kind, &entity.name, new_name);
-                self.rename_all(entity.kind, &[(entity.name, new_name.clone())].into_iter().collect())
+                let kind = entity.kind.of_entity()?;
+                self.warn_of_new_section(kind, &entity.name, new_name);
+                self.rename_all(kind, &[(entity.name, new_name.clone())].into_iter().collect())
             }
             Record::Rule(rule) => {
                 self.change(Change::Delete(key.clone()))?;
@@ -47,16 +48,18 @@ impl Writer<'_> {
             self.change(Change::Delete(Key::Section(kind, old_name.clone())))?;
             self.put(Record::Section(Section { name: new_name.clone(), ..section }))?;
         }
-        if kind == Kind::Rule {
+        let Some(kind) = kind.as_entity() else {
             let policy = self.policy();
             let rules: Vec<Rule> =
                 policy.rules.in_section(&old_name).map(|id| policy.rule_record(id)).collect();
-            return rules.into_iter().try_for_each(|rule| {
-                self.put(Record::Rule(Rule { section: Some(new_name.clone()), ..rule }))
-            });
-        }
-        let names =
-            self.policy().names_in_section(kind, &old_name).into_iter().chain([Name::wildcard_of(&old_name)]);
+            for rule in rules {
+                self.put(Record::Rule(Rule { section: Some(new_name.clone()), ..rule }))?;
+            }
+            return Ok(());
+        };
+        let names = delete::names_in_section(self.policy(), kind, &old_name)
+            .into_iter()
+            .chain([Name::wildcard_of(&old_name)]);
         self.rename_all(
             kind,
             &names.map(|name| (name.clone(), format!("{new_name}:{}", name.value()).into())).collect(),
@@ -64,16 +67,17 @@ impl Writer<'_> {
     }
 
     /// Rules on a section's wildcard, and its list of actions, stay with the section.
-    fn warn_of_new_section(&mut self, kind: Kind, old_name: &Name, new_name: &Name) {
+    fn warn_of_new_section(&mut self, kind: EntityKind, old_name: &Name, new_name: &Name) {
         if old_name.section() == new_name.section() {
             return;
         }
         for (name, verb) in [(old_name, "no longer"), (new_name, "now")] {
             let Some(section) = name.section() else { continue };
-            let (side, wildcard) = (&self.policy().sides[kind], Name::wildcard_of(section));
+            let side = &self.policy().sides[kind];
+            let wildcard = Name::wildcard_of(section);
             let has_rules =
                 side.place(&wildcard).is_some_and(|place| side.listed.values_of(place).next().is_some());
-            if has_rules || (kind == Kind::Resource && self.policy().possible_actions(name).is_some()) {
+            if has_rules || (kind == EntityKind::Resource && self.policy().possible_actions(name).is_some()) {
                 self.warn(format!(
                     "what is said of {} {verb} applies to {}",
                     quote(&wildcard),
@@ -107,35 +111,53 @@ impl Writer<'_> {
         }
     }
 
-    fn rename_all(&mut self, kind: Kind, renames: &HashMap<Name, Name>) -> Result<(), Error> {
+    fn rename_all(&mut self, kind: EntityKind, renames: &HashMap<Name, Name>) -> Result<(), Error> {
         self.warn_of_conditions(renames);
         let update = |name: &mut Name| *name = renames.get(name).unwrap_or(name).clone();
-        let mut records = self.policy().referring_records(kind, renames.keys());
+        let mut records = delete::referring_records(self.policy(), kind, renames.keys());
         records
             .retain(|record| !matches!(record, Record::Entity(member) if renames.contains_key(&member.name)));
         for (old_name, new_name) in renames {
-            if let Some(entity) = self.policy().entity(kind, old_name) {
+            if let Some(entity) = self.policy().entity(kind.into(), old_name) {
                 name::validate(new_name)?;
-                self.change(Change::Delete(Key::Entity(kind, old_name.clone())))?;
+                self.change(Change::Delete(Key::Entity(kind.into(), old_name.clone())))?;
                 records.push(Record::Entity(entity));
             }
         }
         for mut record in records {
             match &mut record {
-                Record::Settings(settings) => settings.guest.iter_mut().for_each(update),
-                Record::Section(section) => section.action_lists().flatten().for_each(update),
+                Record::Settings(settings) => {
+                    if let Some(guest) = &mut settings.guest {
+                        update(guest);
+                    }
+                }
+                Record::Section(section) => {
+                    for name in section.action_lists().flatten() {
+                        update(name);
+                    }
+                }
                 Record::Entity(entity) => {
                     let lists = [&mut entity.groups, &mut entity.includes, &mut entity.managers];
-                    lists.into_iter().flatten().chain([&mut entity.name]).for_each(update);
+                    for name in lists.into_iter().flatten().chain([&mut entity.name]) {
+                        update(name);
+                    }
                     let renamed = |(group, expires): (&Name, &_)| {
                         (renames.get(group).unwrap_or(group).clone(), *expires)
                     };
                     entity.expiries = entity.expiries.iter().map(renamed).collect();
                 }
                 Record::Rule(rule) => {
-                    rule.via.iter_mut().filter(|_| kind == Kind::Subject).for_each(update);
-                    rule.list_mut(kind).iter_mut().for_each(update);
-                    rule.list(kind).iter().try_for_each(|name| name::validate_pattern(name))?;
+                    if kind == EntityKind::Subject
+                        && let Some(via) = &mut rule.via
+                    {
+                        update(via);
+                    }
+                    for name in rule.list_mut(kind).iter_mut() {
+                        update(name);
+                    }
+                    for name in rule.list(kind) {
+                        name::validate_pattern(name)?;
+                    }
                 }
             }
             self.put(record)?;

@@ -2,15 +2,17 @@
 
 use foldhash::{HashMap, HashSet};
 
-use super::Writer;
+use super::{Writer, actions};
 use crate::base::error::{Faults, Within};
 use crate::base::text::{quote, suggestion};
 use crate::model::{attributes, name};
 use crate::policy::{fails_closed, literal_star, literal_stars};
-use crate::{Entity, Error, Kind, Name, Policy, Record, Rule, Section, Settings, Timestamp, limits};
+use crate::{
+    Entity, EntityKind, Error, Kind, Name, Policy, Record, Rule, Section, Settings, Timestamp, limits,
+};
 
 pub(super) fn entity_shape(entity: &mut Entity) -> Result<(), Error> {
-    let is_action = entity.kind.of_entity()? == Kind::Action;
+    let is_action = entity.kind.of_entity()? == EntityKind::Action;
     name::validate(&entity.name).within("name")?;
     let is_subject = entity.kind == Kind::Subject;
     let misplaced = [
@@ -61,7 +63,8 @@ pub(super) fn expiries_shape(entity: &Entity) -> Result<(), Error> {
         };
         if entity.kind != Kind::Subject || entity.is_group {
             let what = if entity.is_group { "a group" } else { "a resource" };
-            let (name, group) = (quote(&entity.name), quote(group));
+            let name = quote(&entity.name);
+            let group = quote(group);
             let message =
                 format!("{name} is {what}, so its membership of {group} cannot expire; only a subject's can");
             return Err(Error::invalid(message).within(format_args!("groups[{index}]")));
@@ -95,9 +98,9 @@ pub(super) fn section_shape(section: &mut Section) -> Result<(), Error> {
 
 pub(super) fn rule_shape(rule: &mut Rule) -> Result<(), Error> {
     let mut faults = Faults::default();
-    for kind in Kind::SIDES {
+    for kind in EntityKind::ALL {
         let list = rule.list_mut(kind);
-        if list.is_empty() && kind != Kind::Resource {
+        if list.is_empty() && kind != EntityKind::Resource {
             faults.push(
                 Error::invalid(format!("a rule needs at least one {kind}")).within(format_args!("{kind}s")),
             );
@@ -153,9 +156,9 @@ pub(super) fn drop_repeats(list: &mut Vec<Name>) {
 /// What a name must be declared as.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Need {
-    Any(Kind),
+    Any(EntityKind),
     /// Anything too, but it is declared as a group if it has to be.
-    Parent(Kind),
+    Parent(EntityKind),
 }
 
 impl Writer<'_> {
@@ -167,8 +170,10 @@ impl Writer<'_> {
                 _ => None,
             }
         }
-        if let Record::Rule(rule) = record {
-            literal_stars(rule).into_iter().for_each(|warning| self.warn(warning));
+        if let Record::Rule(rule) = record
+            && let Some(warning) = literal_stars(rule)
+        {
+            self.warn(warning);
         }
         let condition = self.draft.compile(when(record), matches!(record, Record::Entity(_)));
         let Some(fault) = condition.as_ref().and_then(|condition| condition.fault()) else { return Ok(()) };
@@ -213,13 +218,15 @@ impl Writer<'_> {
     }
 
     pub(super) fn entity_references(&mut self, entity: &Entity) -> Result<(), Error> {
-        self.require_all(Need::Parent(entity.kind), &entity.groups, false).within("groups")?;
-        self.require_all(Need::Any(entity.kind), &entity.includes, false).within("includes")?;
+        let kind = entity.kind.of_entity()?;
+        self.require_all(Need::Parent(kind), &entity.groups, false).within("groups")?;
+        self.require_all(Need::Any(kind), &entity.includes, false).within("includes")?;
         // A group may be managed by its own members.
-        let mut others = entity.managers.iter().enumerate().filter(|(_, name)| **name != entity.name);
-        others.try_for_each(|(index, name)| {
-            self.require(Need::Any(entity.kind), name, false).within(format_args!("managers[{index}]"))
-        })
+        let others = entity.managers.iter().enumerate().filter(|(_, name)| **name != entity.name);
+        for (index, name) in others {
+            self.require(Need::Any(kind), name, false).within(format_args!("managers[{index}]"))?;
+        }
+        Ok(())
     }
 
     pub(super) fn section_references(
@@ -227,12 +234,13 @@ impl Writer<'_> {
         section: &Section,
         declares_actions: bool,
     ) -> Result<(), Error> {
-        let need = Need::Any(Kind::Action);
+        let need = Need::Any(EntityKind::Action);
         self.require_all(need, section.actions.as_deref().unwrap_or_default(), declares_actions)
             .within("actions")?;
         self.require_all(need, section.owner_actions.as_deref().unwrap_or_default(), declares_actions)
             .within("owner_actions")?;
-        match section.owner_actions.iter().flatten().find(|action| self.policy().is_beyond(section, action)) {
+        match section.owner_actions.iter().flatten().find(|action| is_beyond(self.policy(), section, action))
+        {
             Some(action) => {
                 Err(Error::invalid(format!("{} is not among the section's actions", quote(action)))
                     .within("owner_actions"))
@@ -244,9 +252,9 @@ impl Writer<'_> {
     pub(super) fn rule_references(&mut self, rule: &Rule) -> Result<(), Error> {
         let mut faults = Faults::default();
         if let Some(via) = &rule.via {
-            faults.keep(self.require(Need::Parent(Kind::Subject), via, false).within("via"));
+            faults.keep(self.require(Need::Parent(EntityKind::Subject), via, false).within("via"));
         }
-        for kind in Kind::SIDES {
+        for kind in EntityKind::ALL {
             faults.keep(
                 self.require_all(Need::Any(kind), rule.list(kind), false).within(format_args!("{kind}s")),
             );
@@ -257,7 +265,7 @@ impl Writer<'_> {
     pub(super) fn settings_references(&mut self, settings: &Settings) -> Result<(), Error> {
         let Some(guest) = &settings.guest else { return Ok(()) };
         name::validate(guest)
-            .and_then(|()| self.require(Need::Any(Kind::Subject), guest, false))
+            .and_then(|()| self.require(Need::Any(EntityKind::Subject), guest, false))
             .within("guest")
     }
 
@@ -284,7 +292,7 @@ impl Writer<'_> {
             Some(_) => Ok(()),
             None if name.is_wildcard() => Ok(()),
             None if declares || self.options.create_missing => {
-                self.put(Record::Entity(Entity { is_group, ..Entity::new(kind, name) }))
+                self.put(Record::Entity(Entity { is_group, ..Entity::new(kind.into(), name) }))
             }
             None => {
                 let known = side.groups.iter().copied().chain(side.ids_from("").filter(|_| !is_group));
@@ -298,11 +306,9 @@ impl Writer<'_> {
     }
 }
 
-impl Policy {
-    /// Whether a section's list rules an action out, whatever roles come to include.
-    pub(super) fn is_beyond(&self, section: &Section, action: &Name) -> bool {
-        let rules_out =
-            |possible: &Vec<Name>| !possible.iter().any(|name| name == action || self.is_role(name));
-        !self.is_role(action) && section.actions.as_ref().is_some_and(rules_out)
-    }
+/// Whether a section's list rules an action out, whatever roles come to include.
+pub(super) fn is_beyond(policy: &Policy, section: &Section, action: &Name) -> bool {
+    let rules_out =
+        |possible: &Vec<Name>| !possible.iter().any(|name| name == action || actions::is_role(policy, name));
+    !actions::is_role(policy, action) && section.actions.as_ref().is_some_and(rules_out)
 }

@@ -1,6 +1,7 @@
 //! Writes that only take access away. `refuse_conflicts` must not stand in their way, since someone may be
 //! locking out an intruder.
 
+use super::actions;
 use crate::{Effect, Entity, Key, Kind, Name, Policy, Record, Rule, Timestamp};
 
 /// What a write does, as far as its records show. Each is more than the one before.
@@ -45,23 +46,40 @@ fn ends_no_later(end: Option<&Timestamp>, than: Option<&Timestamp>) -> bool {
 
 /// Whether one rule matches no check that another does not.
 fn lies_within(policy: &Policy, inner: &Rule, outer: &Rule) -> bool {
-    if !inner.enabled {
+    // No `..`, so that a new field has to be judged here.
+    let Rule {
+        enabled,
+        subjects,
+        actions,
+        resources,
+        expires,
+        via,
+        when,
+        effect: _,
+        id: _,
+        value: _,
+        note: _,
+        section: _,
+        sequence: _,
+    } = inner;
+    if !enabled {
         return true;
     }
     let is_subset = |inner: &[Name], outer: &[Name]| inner.iter().all(|name| outer.contains(name));
     let is_covered = |action: &Name| {
         outer.actions.iter().any(|held| {
-            super::actions::covers(held, action) || (!held.is_wildcard() && policy.is_above(held, action))
+            super::actions::covers(held, action)
+                || (!held.is_wildcard() && actions::is_above(policy, held, action))
         })
     };
     outer.enabled
-        && is_subset(&inner.subjects, &outer.subjects)
-        && is_subset(&inner.resources, &outer.resources)
-        && inner.resources.is_empty() == outer.resources.is_empty()
-        && inner.actions.iter().all(is_covered)
-        && ends_no_later(inner.expires.as_ref(), outer.expires.as_ref())
-        && (outer.via.is_none() || inner.via == outer.via)
-        && (outer.when.is_none() || inner.when == outer.when)
+        && is_subset(subjects, &outer.subjects)
+        && is_subset(resources, &outer.resources)
+        && resources.is_empty() == outer.resources.is_empty()
+        && actions.iter().all(is_covered)
+        && ends_no_later(expires.as_ref(), outer.expires.as_ref())
+        && (outer.via.is_none() || *via == outer.via)
+        && (outer.when.is_none() || *when == outer.when)
 }
 
 /// Whether a subject differs only by memberships that are gone or end sooner.

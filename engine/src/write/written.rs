@@ -2,7 +2,7 @@
 
 use super::withdrawal::{self, Reach};
 use super::{WriteOptions, WriteResult};
-use crate::query::Step;
+use crate::query::{Step, conflicts};
 use crate::{Change, Conflicts, Diff, Effort, Error, Key, Policy};
 
 /// A write that the engine accepted: the new policy, and how it differs from the old.
@@ -64,7 +64,7 @@ impl Written {
     /// False if it is clear without a search that there are none.
     #[doc(hidden)]
     pub fn may_bring_conflicts(&self) -> bool {
-        self.after.can_conflict() && !self.changed.is_empty()
+        conflicts::can_conflict(&self.after) && !self.changed.is_empty()
     }
 
     /// The records that this write changes, and who gains or loses what.

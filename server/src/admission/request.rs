@@ -66,7 +66,8 @@ where
         (AnyBody::new(Full::new(bytes)), weight, charge)
     };
 
-    let (bytes, served) = (quota.bytes.open(), serve(Request::from_parts(head, body)));
+    let bytes = quota.bytes.open();
+    let served = serve(Request::from_parts(head, body));
     let reply = async move {
         let reply = served.await;
         if kind.streams_out { Ok(reply) } else { charged(reply, bytes, kind.is_write).await }
@@ -88,7 +89,8 @@ async fn on_own_thread(
     reply: Pin<Box<dyn Future<Output = Result<Response<AnyBody>, Error>> + Send>>,
     permit: Result<OwnedSemaphorePermit, AcquireError>,
 ) -> Result<Response<AnyBody>, Error> {
-    let ((mut sender, receiver), runtime) = (oneshot::channel(), tokio::runtime::Handle::current());
+    let (mut sender, receiver) = oneshot::channel();
+    let runtime = tokio::runtime::Handle::current();
     tokio::task::spawn_blocking(move || {
         let _permit = permit;
         let reply = runtime.block_on(async {
@@ -161,7 +163,8 @@ async fn charged(
     }
     let (head, body) = reply.into_parts();
     let collected = body.collect().await.map_err(|status| Error::internal(status.message()))?;
-    let (trailers, mut data) = (collected.trailers().cloned(), collected.to_bytes());
+    let trailers = collected.trailers().cloned();
+    let mut data = collected.to_bytes();
     // A write has been made, so its reply is never refused.
     if data.len() > SMALL {
         charge.add(data.len()).or_else(|spent| if is_write { Ok(()) } else { Err(spent) })?;

@@ -95,10 +95,9 @@ impl TokenEntry {
 
     fn validated(self) -> Result<Self, String> {
         validate_name("a token's name", &self.name)?;
-        self.realms
-            .iter()
-            .filter(|realm| *realm != "*")
-            .try_for_each(|realm| validate_name("a realm's name", realm))?;
+        for realm in self.realms.iter().filter(|realm| *realm != "*") {
+            validate_name("a realm's name", realm)?;
+        }
         if self.scopes.is_empty() || self.realms.is_empty() {
             return Err("a token needs a scope and a realm".to_owned());
         }

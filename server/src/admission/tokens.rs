@@ -73,11 +73,12 @@ impl Tokens {
     /// Takes the sound lines and returns the faults, so that a typo never keeps a removed token alive.
     fn load(&self, text: &str) -> Vec<String> {
         let old = self.callers.load_full();
-        let (mut new, mut faults) = (HashMap::default(), Vec::new());
+        let mut new = HashMap::default();
+        let mut faults = Vec::new();
         for (line, entry) in TokenEntry::parse_file(text) {
             match entry {
                 Ok(entry) if new.contains_key(&entry.hash[..PREFIX]) => {
-                    faults.push(format!("{line}: this hash is on an earlier line"))
+                    faults.push(format!("{line}: this hash is on an earlier line"));
                 }
                 Ok(entry) => {
                     let key = entry.hash[..PREFIX].to_owned();
@@ -92,13 +93,18 @@ impl Tokens {
         self.callers.store(new.clone());
         let gone =
             old.iter().filter(|(key, caller)| new.get(*key).is_none_or(|kept| !Arc::ptr_eq(kept, caller)));
-        gone.for_each(|(_, caller)| caller.revoked.cancel());
+        for (_, caller) in gone {
+            caller.revoked.cancel();
+        }
         faults
     }
 
     /// A change counts once two reads agree, which skips a file caught half written.
     pub(crate) async fn keep_current(&self, path: PathBuf, reload: Arc<Notify>) {
-        let (mut seen, mut loaded, mut told_at, mut reading) = (None, None, Instant::now(), None);
+        let mut seen = None;
+        let mut loaded = None;
+        let mut told_at = Instant::now();
+        let mut reading = None;
         loop {
             // One read at a time, since it may hang.
             let task = reading.get_or_insert_with(|| {

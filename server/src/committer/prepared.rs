@@ -37,7 +37,8 @@ impl Prepared {
             return Ok(None);
         }
         let Stamp { caller, acting_as, message, request_id, request_digest } = stamp;
-        let (policy, tag) = (written.policy().clone(), random_number().map_err(Error::internal)?);
+        let policy = written.policy().clone();
+        let tag = random_number().map_err(Error::internal)?;
         let header = Header {
             revision: policy.revision(),
             tag,

@@ -40,13 +40,13 @@ impl Pending<'_> {
         self.require_free(new_name)?;
         let renamed =
             self.past_earlier_revisions(new_name, State { policy: state.policy.clone(), tag: state.tag })?;
-        let (old, keeps_history) = (
-            self.catalog.by_id(realm.id).cloned().unwrap_or_default(),
-            renamed.position() == state.position(),
-        );
+        let old = self.catalog.by_id(realm.id).cloned().unwrap_or_default();
+        let keeps_history = renamed.position() == state.position();
         let head = if keeps_history { (realm.id, old) } else { self.new_head(&renamed, None)? };
         self.withdraw(name, &state)?;
-        self.erased.extend((!keeps_history).then_some(realm.id));
+        if !keeps_history {
+            self.erased.push(realm.id);
+        }
         self.stage_new(
             new_name,
             renamed,
@@ -130,7 +130,8 @@ impl Pending<'_> {
     }
 
     fn withdraw(&mut self, name: &str, state: &State) -> Result<(), Error> {
-        let (id, last) = (random()?, self.last_revision(name, state.policy.revision()));
+        let id = random()?;
+        let last = self.last_revision(name, state.policy.revision());
         self.erased.extend(self.catalog.tombstone_of(name).map(|earlier| earlier.id));
         self.drop_expired_tombstones();
         self.tombstone = (last > 0).then(|| Head::tombstone(id, name, last));

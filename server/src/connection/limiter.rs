@@ -100,7 +100,8 @@ impl Limiter {
         }
         let slot =
             Arc::new(Slot { since: Instant::now(), holder: SILENT.into(), lost: CancellationToken::new() });
-        let (id, watched) = (self.next_id.fetch_add(1, Relaxed), slot.clone());
+        let id = self.next_id.fetch_add(1, Relaxed);
+        let watched = slot.clone();
         lock(&self.taken).insert(id, slot.clone());
         tokio::spawn(async move {
             if tokio::time::timeout(FIRST_REQUEST_TIME, watched.lost.cancelled()).await.is_err()
@@ -123,7 +124,9 @@ impl Limiter {
         }
         let taken = lock(&self.taken);
         let mut counts = HashMap::<usize, usize>::default();
-        taken.values().for_each(|slot| *counts.entry(slot.holder.load(Relaxed)).or_default() += 1);
+        for slot in taken.values() {
+            *counts.entry(slot.holder.load(Relaxed)).or_default() += 1;
+        }
         let candidates =
             taken.values().filter(|slot| slot.since.elapsed() > GRACE && !slot.lost.is_cancelled());
         let ranked = candidates.filter_map(|slot| {

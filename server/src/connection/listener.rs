@@ -111,11 +111,12 @@ impl Bound {
         loop {
             match (self.socket.accept().await, &self.tls) {
                 (Ok((io, address)), None) => {
-                    drop(accepted.send(Connection::new(io, address, limiter.take().await)).await)
+                    drop(accepted.send(Connection::new(io, address, limiter.take().await)).await);
                 }
                 (Ok((io, address)), Some(tls)) => {
-                    let (guard, handshake, accepted) =
-                        (limiter.take().await, tls.current().accept(io), accepted.clone());
+                    let guard = limiter.take().await;
+                    let handshake = tls.current().accept(io);
+                    let accepted = accepted.clone();
                     tokio::spawn(async move {
                         match guard
                             .slot
@@ -125,7 +126,7 @@ impl Bound {
                             .unwrap_or(Err(io::ErrorKind::TimedOut.into()))
                         {
                             Ok(io) => {
-                                drop(accepted.send(Connection::new(Box::new(io), address, guard)).await)
+                                drop(accepted.send(Connection::new(Box::new(io), address, guard)).await);
                             }
                             Err(error) => tracing::debug!(?address, %error, "a TLS handshake failed"),
                         }

@@ -137,9 +137,11 @@ impl Certificates {
 
     /// Files that cannot be used, as half way through a renewal, leave the last sound ones in use.
     pub(crate) async fn keep_current(self: Arc<Self>, reload: Arc<Notify>) {
-        let (mut last_failure, mut warned) = (None, None::<(&str, Instant)>);
+        let mut last_failure = None;
+        let mut warned = None::<(&str, Instant)>;
         loop {
-            let (certificates, path) = (self.clone(), &self.paths.certificate);
+            let certificates = self.clone();
+            let path = &self.paths.certificate;
             let Ok(outcome) = tokio::task::spawn_blocking(move || certificates.reread()).await else {
                 return;
             };
@@ -149,7 +151,7 @@ impl Certificates {
                     warned = None;
                 }
                 Err(error) if last_failure.as_ref() != Some(error) => {
-                    tracing::warn!(error, "the TLS certificates in use stay")
+                    tracing::warn!(error, "the TLS certificates in use stay");
                 }
                 _ => {}
             }

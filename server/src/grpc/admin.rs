@@ -64,7 +64,8 @@ impl Service {
                 options.feature_level
             )));
         }
-        let (feature_level, known_level) = (options.feature_level.max(1), options.known_level);
+        let feature_level = options.feature_level.max(1);
+        let known_level = options.known_level;
         let mut options: WriteOptions = receive_field("options", options)?;
         options.is_from_level_1 = feature_level.max(known_level) == 1;
         self.0.permit_write(caller, &realm, &options)?;
@@ -117,8 +118,8 @@ macro_rules! one {
 impl AdminService for Service {
     async fn write(&self, request: Request<v1::WriteRequest>) -> Reply<v1::WriteResponse> {
         let (caller, request) = open(request)?;
-        let (mut incoming, mut mutations) =
-            (self.admit(&caller, request.realm, request.options)?, Vec::new());
+        let mut incoming = self.admit(&caller, request.realm, request.options)?;
+        let mut mutations = Vec::new();
         incoming.extend("mutations", &mut mutations, request.mutations)?;
         Ok(Response::new(v1::WriteResponse {
             result: self.commit(&caller, incoming, Edit::Many(mutations)).await?,
@@ -132,7 +133,8 @@ impl AdminService for Service {
         let (caller, parts) = open(request)?;
         let mut upload = Upload::new(&caller, parts)?;
         let mut part = upload.next().await?;
-        let (mut incoming, mut mutations) = (self.admit(&caller, part.realm, part.options)?, Vec::new());
+        let mut incoming = self.admit(&caller, part.realm, part.options)?;
+        let mut mutations = Vec::new();
         loop {
             incoming.extend("mutations", &mut mutations, part.mutations)?;
             if part.is_last {

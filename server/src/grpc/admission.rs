@@ -95,7 +95,8 @@ where
             }
         };
         request.extensions_mut().insert(caller.clone());
-        let (mut inner, kind) = (self.inner.clone(), kind_of(request.uri().path()));
+        let mut inner = self.inner.clone();
+        let kind = kind_of(request.uri().path());
         let serve = move |request| {
             let response = inner.call(request);
             async move {

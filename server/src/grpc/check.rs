@@ -63,8 +63,8 @@ impl CheckService for Service {
     async fn filter_rows(&self, request: Request<v1::FilterRowsRequest>) -> Reply<v1::FilterRowsResponse> {
         let (caller, request) = open(request)?;
         let view = self.0.view(&caller, Scope::Check, &request.realm, request.at_least).await?;
-        let (facts, table): (Option<Facts>, Table) =
-            (receive_field("facts", request.facts)?, receive_field("table", request.table)?);
+        let facts: Option<Facts> = receive_field("facts", request.facts)?;
+        let table: Table = receive_field("table", request.table)?;
         let dialect: Option<Dialect> = receive_field("dialect", request.dialect)?;
         let reply = view.ask(move |policy| {
             let filter = policy.row_filter(

@@ -67,8 +67,8 @@ impl Feed {
                 Next::UpToDate if heartbeat_is_due => {
                     let state = realm.state.load_full();
                     if Some(state.position()) == self.position {
-                        (self.feature_level, self.digest) =
-                            (state.policy.feature_level(), Some(state.policy.digest()));
+                        self.feature_level = state.policy.feature_level();
+                        self.digest = Some(state.policy.digest());
                     }
 
                     self.send(
@@ -77,7 +77,7 @@ impl Feed {
                         [].into_iter(),
                         fresh_at,
                     )
-                    .await?
+                    .await?;
                 }
                 Next::UpToDate => {
                     heartbeat_is_due = tokio::select! {
@@ -101,12 +101,14 @@ impl Feed {
     /// False if the store no longer has what follows the position.
     async fn send_stored(&mut self, realm: &Realm, last: u64) -> Result<bool, Status> {
         let (Ok(committer), Some(start)) = (self.app.committer(), self.position) else { return Ok(false) };
-        let (store, id) = (committer.store.clone(), realm.id);
+        let store = committer.store.clone();
+        let id = realm.id;
         let entries = self
             .app
             .upkeep
             .run(move || {
-                let (entries, mut bytes) = (store.entries(id, start.revision + 1..=last)?, 0);
+                let entries = store.entries(id, start.revision + 1..=last)?;
+                let mut bytes = 0;
                 let some = entries.into_iter().take_while(|entry| {
                     let before = bytes;
                     bytes += entry.header.bytes;
@@ -135,12 +137,14 @@ impl Feed {
                 return Ok(());
             }
         }
-        let (fresh_at, state) = (realm.freshness.instant(), realm.state.load_full());
+        let fresh_at = realm.freshness.instant();
+        let state = realm.state.load_full();
         if matches!(realm.next_after(None), Next::Closed) {
             return Ok(());
         }
         self.app.metrics.count_snapshot(self.position.is_some());
-        (self.feature_level, self.digest) = (state.policy.feature_level(), Some(state.policy.digest()));
+        self.feature_level = state.policy.feature_level();
+        self.digest = Some(state.policy.digest());
         let puts = state.policy.records().map(|record| Change::Put(record).into_proto());
         self.send(WatchEvent::Snapshot, state.position(), puts, fresh_at).await
     }
@@ -148,7 +152,8 @@ impl Feed {
     async fn send_update(&mut self, recent: &Recent, fresh_at: Option<Moment>) -> Result<(), Status> {
         // An empty change in place of a damaged one makes the watcher refuse the whole revision.
         let changes = decode_changes(recent.changes.clone()).map(Result::unwrap_or_default);
-        (self.feature_level, self.digest) = (recent.feature_level, recent.digest);
+        self.feature_level = recent.feature_level;
+        self.digest = recent.digest;
         self.send(WatchEvent::Update, recent.position, changes, fresh_at).await
     }
 

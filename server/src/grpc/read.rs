@@ -39,7 +39,8 @@ impl ReadService for Service {
     ) -> Reply<v1::ListEntitiesResponse> {
         let (_, request, view) = reading!(self, request);
         let query: EntityQuery = receive(request)?;
-        let (token, is_by_name) = (query.page_token.clone(), !query.by_display_order);
+        let token = query.page_token.clone();
+        let is_by_name = !query.by_display_order;
         let list = move |policy: &gacl_engine::Policy| policy.list_entities(&query);
         let page = if is_by_name {
             view.ask(list).await

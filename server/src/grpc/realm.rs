@@ -21,7 +21,8 @@ impl RealmService for Service {
         caller.require_scope(Scope::Read)?;
         // A follower takes a realm that is not listed for one that does not exist.
         self.0.confirm_current(&self.0.freshness, || false).await?;
-        let (all, search) = (self.0.realms.all(), request.search.to_lowercase());
+        let all = self.0.realms.all();
+        let search = request.search.to_lowercase();
         let mut wanted = all.values().filter(|realm| {
             realm.name > request.page_token
                 && realm.name.to_ascii_lowercase().contains(&search)
@@ -84,8 +85,10 @@ impl RealmService for Service {
     async fn restore(&self, request: Request<Streaming<v1::RestoreRequest>>) -> Reply<v1::RestoreResponse> {
         let (caller, messages) = open(request)?;
         caller.require(Scope::Admin, "*")?;
-        let (committer, mut upload) = (self.0.committer()?, Upload::new(&caller, messages)?);
-        let (mut realms, mut replace): (Vec<v1::BackupPart>, _) = (Vec::new(), None);
+        let committer = self.0.committer()?;
+        let mut upload = Upload::new(&caller, messages)?;
+        let mut realms: Vec<v1::BackupPart> = Vec::new();
+        let mut replace = None;
         while !realms.last().is_some_and(|realm| realm.is_last) {
             let message = upload.next().await?;
             replace.get_or_insert(message.replace);
@@ -97,7 +100,8 @@ impl RealmService for Service {
         let names = realms.iter().map(|realm| realm.realm.clone()).collect();
         let store = committer.store.clone();
         let prepare = move |part: v1::BackupPart| {
-            let (name, state) = (part.realm.clone(), rebuild(part)?);
+            let name = part.realm.clone();
+            let state = rebuild(part)?;
             let checkpoint = Checkpoint::write(&*store, &state.policy, state.tag, 0)?;
             Ok(Restored { name, state, checkpoint })
         };

@@ -55,8 +55,9 @@ fn supervise(
     caller: &Caller,
     work: Pin<Box<dyn Future<Output = Result<(), Status>> + Send>>,
 ) -> AbortOnDropHandle<Result<(), Status>> {
-    let (stopping, revoked, work) =
-        (app.stopping.clone(), caller.revoked.clone(), AbortOnDropHandle::new(tokio::spawn(work)));
+    let stopping = app.stopping.clone();
+    let revoked = caller.revoked.clone();
+    let work = AbortOnDropHandle::new(tokio::spawn(work));
     // A task of its own, so that the two tokens, which all streams share, are not polled for each message.
     AbortOnDropHandle::new(tokio::spawn(async move {
         tokio::select! {

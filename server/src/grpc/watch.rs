@@ -19,10 +19,8 @@ impl WatchService for Service {
     type WatchStream = Outflow<v1::WatchResponse>;
 
     async fn watch(&self, request: Request<v1::WatchRequest>) -> Reply<Self::WatchStream> {
-        let (started, peer) = (
-            Moment::now(),
-            request.extensions().get::<Peer>().map(|it| it.address.clone()).unwrap_or_default(),
-        );
+        let started = Moment::now();
+        let peer = request.extensions().get::<Peer>().map(|it| it.address.clone()).unwrap_or_default();
         let (caller, request) = open(request)?;
         let view = self.0.view(&caller, Scope::Read, &request.realm, 0).await?;
         let millis =

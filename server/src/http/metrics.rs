@@ -14,8 +14,9 @@ use crate::realm::Watcher;
 const MOST_REALMS: usize = 100;
 
 pub(crate) fn render(app: &App, caller: &Caller) -> prometheus::Result<String> {
-    let (mut families, realms, watchers) =
-        (app.metrics.registry.gather(), app.realms.all(), app.watchers.all());
+    let mut families = app.metrics.registry.gather();
+    let realms = app.realms.all();
+    let watchers = app.watchers.all();
     let revisions = GaugeVec::new(
         Opts::new("gacl_revision", "The current revision of each of the first 100 realms."),
         &["realm"],

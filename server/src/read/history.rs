@@ -14,7 +14,8 @@ impl App {
         let Some(revision) = revision.filter(|revision| *revision != view.revision()) else {
             return Ok(Policy::clone(view));
         };
-        let (store, view) = (self.committer()?.store.clone(), view.clone());
+        let store = self.committer()?.store.clone();
+        let view = view.clone();
         view.clone()
             .slowly(move || {
                 rewind(&*store, &view.realm, &view.state, revision)?
@@ -35,12 +36,14 @@ impl App {
         effort: Effort,
     ) -> Result<Diff, Error> {
         let [from, to] = [from, to].map(|revision| revision.unwrap_or(view.revision()));
-        let (store, view) = (self.committer()?.store.clone(), view.clone());
+        let store = self.committer()?.store.clone();
+        let view = view.clone();
         view.clone()
             .slowly(move || {
                 let [from, to] =
                     [from, to].map(|revision| rewind(&*store, &view.realm, &view.state, revision));
-                let (from, to) = (from?, to?);
+                let from = from?;
+                let to = to?;
                 Ok(from.policy().roll_back(from.undo().chain(to.changes()))?.diff(effort))
             })
             .await
@@ -74,12 +77,15 @@ pub(crate) fn rewind(
         next = more.last().map_or(next, |last| last.header.revision) + 1;
         entries.extend(more);
     }
-    let (mut position, mut digest, mut undo) = (state.position(), None, Vec::new());
+    let mut position = state.position();
+    let mut digest = None;
+    let mut undo = Vec::new();
     for entry in entries.into_iter().rev() {
         if entry.header.position() != position {
             return Err(out_of_reach());
         }
-        (position, digest) = (entry.header.parent(), entry.header.parent_digest);
+        position = entry.header.parent();
+        digest = entry.header.parent_digest;
         undo.push(entry.into_undo(store)?);
     }
     let mut failure = None;

@@ -40,18 +40,19 @@ impl App {
                 _ => error,
             })?,
         };
-        let (now, listed) = (Policy::clone(view), start.clone());
+        let now = Policy::clone(view);
+        let listed = start.clone();
         let page = view.slowly(move || {
             let mut page = list(&listed)?;
             if listed.revision() != now.revision() {
-                (page.items, page.revision) =
-                    (page.items.iter().filter_map(|item| as_of(&now, item)).collect(), now.revision());
+                page.items = page.items.iter().filter_map(|item| as_of(&now, item)).collect();
+                page.revision = now.revision();
             }
             Ok(page)
         });
         page.await.inspect(|page| {
             if !page.next_page_token.is_empty() {
-                hold(&view.realm, start)
+                hold(&view.realm, start);
             }
         })
     }

@@ -37,7 +37,8 @@ pub(crate) fn rebuild(realm: v1::BackupPart) -> Result<State, Error> {
     let mut document = Document::default();
     document.records =
         Vec::from_proto(realm.records).map_err(|error| Error::from(error.within("part.records")))?;
-    let (mut draft, mut newest) = (Policy::default().draft(), 0);
+    let mut draft = Policy::default().draft();
+    let mut newest = 0;
     for record in &document.records {
         if let Record::Rule(rule) = record
             && (rule.id.is_empty()

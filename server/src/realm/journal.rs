@@ -60,7 +60,9 @@ impl Journal {
     /// The store holds more than the history while its checkpoint is older.
     pub(crate) fn new(headers: Vec<Header>, current: Position, retention: Retention) -> Self {
         let mut journal = Self::default();
-        headers.into_iter().for_each(|header| journal.append_header(header));
+        for header in headers {
+            journal.append_header(header);
+        }
         let is_whole = journal.headers.back().is_some_and(|last| last.position() == current);
         journal.forget_before(if is_whole { journal.oldest_to_keep(&[], retention) } else { u64::MAX });
         journal

@@ -100,7 +100,9 @@ impl Realm {
     /// `entries` lead to `state`. History before `oldest_kept` is forgotten.
     pub(crate) fn publish(&self, state: Arc<State>, entries: Vec<Entry>, oldest_kept: u64) {
         let mut journal = self.journal();
-        entries.into_iter().for_each(|entry| journal.append(entry));
+        for entry in entries {
+            journal.append(entry);
+        }
         journal.forget_before(oldest_kept);
         let old = self.state.swap(state);
         drop(journal);
@@ -128,7 +130,8 @@ impl Realm {
     }
 
     pub(crate) fn describe(&self) -> gacl_engine::Realm {
-        let (journal, state) = (self.journal(), self.state.load());
+        let journal = self.journal();
+        let state = self.state.load();
         let mut realm = gacl_engine::Realm::default();
         realm.name.clone_from(&self.name);
         realm.revision = state.policy.revision();

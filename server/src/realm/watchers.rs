@@ -26,7 +26,8 @@ pub(crate) struct Watchers {
 
 impl Watchers {
     pub(crate) fn connect(&self, watcher: Watcher) -> Connected {
-        let (id, watcher) = (self.next_id.fetch_add(1, Ordering::Relaxed), Arc::new(watcher));
+        let id = self.next_id.fetch_add(1, Ordering::Relaxed);
+        let watcher = Arc::new(watcher);
         lock(&self.connected).insert(id, watcher.clone());
         Connected { id, watcher, list: self.connected.clone() }
     }

@@ -155,7 +155,9 @@ fn encode(change: Change, into: &mut Vec<u8>) {
 
 pub(crate) fn encode_changes(changes: impl Iterator<Item = Change>) -> Bytes {
     let mut bytes = Vec::new();
-    changes.for_each(|change| encode(change, &mut bytes));
+    for change in changes {
+        encode(change, &mut bytes);
+    }
     bytes.into()
 }
 

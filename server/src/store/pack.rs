@@ -24,14 +24,16 @@ pub(crate) struct Pack {
 impl Pack {
     pub(super) fn write(store: &dyn Store, parts: impl Iterator<Item = Bytes>) -> Result<Self, StoreError> {
         let id = crate::base::random::random_number().map_err(StoreError::Unavailable)?;
-        let (mut pack, mut checksum) = (Self { id, ..Self::default() }, xxhash_rust::xxh3::Xxh3::new());
+        let mut pack = Self { id, ..Self::default() };
+        let mut checksum = xxhash_rust::xxh3::Xxh3::new();
         let pieces = parts.flat_map(|mut part| {
             std::iter::from_fn(move || {
                 Some(part.split_to(part.len().min(CHUNK_BYTES))).filter(|it| !it.is_empty())
             })
         });
         let mut chunks = pieces.map(|piece| {
-            (pack.bytes, pack.chunks) = (pack.bytes + piece.len() as u64, pack.chunks + 1);
+            pack.bytes += piece.len() as u64;
+            pack.chunks += 1;
             checksum.update(&piece);
             lz4_flex::compress(&piece)
         });
@@ -42,7 +44,8 @@ impl Pack {
     pub(super) fn read(&self, store: &dyn Store) -> Result<Bytes, StoreError> {
         let damaged =
             || StoreError::damaged(format_args!("the pack {:016x} is missing, cut off or altered", self.id));
-        let (mut bytes, mut piece) = (Vec::new(), vec![0; CHUNK_BYTES]);
+        let mut bytes = Vec::new();
+        let mut piece = vec![0; CHUNK_BYTES];
         bytes.try_reserve_exact(self.bytes as usize).map_err(|_| damaged())?;
         store.read_pack(self.id, &mut |chunk| {
             let len = lz4_flex::decompress_into(chunk, &mut piece).map_err(|_| damaged())?;

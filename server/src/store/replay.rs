@@ -83,20 +83,34 @@ pub(crate) fn require_digest(found: u64, expected: Option<u64>, revision: u64) -
 pub(super) fn apply(draft: &mut Draft, changes: Bytes) -> Result<(), StoreError> {
     let is_large = changes.len() > CHUNK_BYTES;
     let mut changes = decode_changes::<Change>(changes);
-    let mut some = std::iter::from_fn(move || {
-        let some: Result<Vec<Change>, _> = changes.by_ref().take(256).collect();
-        Some(some).filter(|some| !some.as_ref().is_ok_and(Vec::is_empty))
+    let batches = std::iter::from_fn(move || {
+        let batch: Result<Vec<Change>, _> = changes.by_ref().take(256).collect();
+        Some(batch).filter(|batch| !batch.as_ref().is_ok_and(Vec::is_empty))
     });
-    let mut apply =
-        |some: Result<Vec<Change>, StoreError>| draft.apply_all(&some?).map_err(StoreError::damaged);
     if !is_large {
-        return some.try_for_each(apply);
+        return apply_batches(draft, batches);
     }
     std::thread::scope(|scope| {
         let (decoded, queue) = std::sync::mpsc::sync_channel(16);
-        scope.spawn(move || some.try_for_each(|some| decoded.send(some)).is_ok());
-        queue.into_iter().try_for_each(&mut apply)
+        scope.spawn(move || {
+            for batch in batches {
+                if decoded.send(batch).is_err() {
+                    break;
+                }
+            }
+        });
+        apply_batches(draft, queue)
     })
+}
+
+fn apply_batches(
+    draft: &mut Draft,
+    batches: impl IntoIterator<Item = Result<Vec<Change>, StoreError>>,
+) -> Result<(), StoreError> {
+    for batch in batches {
+        draft.apply_all(&batch?).map_err(StoreError::damaged)?;
+    }
+    Ok(())
 }
 
 pub(crate) fn record_count(policy: &Policy) -> u64 {
@@ -133,7 +147,8 @@ impl Head {
     /// Whether a load would take half as long again as one from a new checkpoint. What only adds
     /// records is as quick from the journal.
     pub(crate) fn needs_checkpoint(&self, policy: &Policy, slack: u64) -> bool {
-        let (checkpoint, records) = (&self.checkpoint, record_count(policy));
+        let checkpoint = &self.checkpoint;
+        let records = record_count(policy);
         let replayed = self.weight.saturating_sub(checkpoint.head_weight);
         let size = entry::weight(records, checkpoint.pack.as_ref().map_or(0, |pack| pack.bytes));
         replayed.saturating_sub(records.saturating_sub(checkpoint.records)) > size / 2 + slack

@@ -103,6 +103,7 @@ fn sled_keeps_the_contract_and_makes_no_unsynced_blob_files() {
 #[test]
 #[ignore = "needs PostgreSQL"]
 fn postgres_keeps_the_contract() {
-    let (database, runtime) = (postgres::Database::new(), tokio::runtime::Runtime::new().unwrap());
+    let database = postgres::Database::new();
+    let runtime = tokio::runtime::Runtime::new().unwrap();
     run(|| Box::new(Postgres::open(&database.url(), runtime.handle().clone(), Arc::default()).unwrap()));
 }

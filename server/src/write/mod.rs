@@ -149,7 +149,8 @@ impl App {
         edit: Edit,
     ) -> Result<WriteResult, Error> {
         let may_read = caller.may(Scope::Read, realm);
-        let (store, realm) = (self.committer()?.store.clone(), self.find_realm(realm).await?);
+        let store = self.committer()?.store.clone();
+        let realm = self.find_realm(realm).await?;
         self.confirm_current(&realm.freshness, || *realm.subscribe().borrow()).await?;
         caller
             .slowly(move || {

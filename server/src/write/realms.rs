@@ -23,12 +23,14 @@ impl App {
         name: &str,
         new_name: &str,
     ) -> Result<(), Error> {
-        let (name, new_name) = (administered(caller, name)?, administered(caller, new_name)?);
+        let name = administered(caller, name)?;
+        let new_name = administered(caller, new_name)?;
         self.committer()?.submit(None, move |pending| pending.rename_realm(&name, &new_name)).await
     }
 
     pub(crate) async fn delete_realm(&self, caller: &Caller, name: &str, cascade: bool) -> Result<(), Error> {
-        let (name, deleted) = (administered(caller, name)?, name);
+        let deleted = name;
+        let name = administered(caller, name)?;
         self.committer()?.submit(None, move |pending| pending.delete_realm(&name, cascade)).await?;
         // Its history is gone, so the log is the only record.
         tracing::info!(caller = caller.name(), realm = deleted, "deleted a realm");

@@ -3,7 +3,9 @@
 /// Takes the delimiter from what follows the first field, since spreadsheets also write `;` and tabs.
 pub(super) fn fields(line: &str) -> Result<Vec<String>, String> {
     let delimiter = line.chars().find(|c| ",;\t|".contains(*c)).unwrap_or(',');
-    let (mut fields, mut field, mut is_quoted) = (Vec::new(), String::new(), false);
+    let mut fields = Vec::new();
+    let mut field = String::new();
+    let mut is_quoted = false;
     let mut chars = line.chars().peekable();
     while let Some(c) = chars.next() {
         match c {

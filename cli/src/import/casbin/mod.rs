@@ -36,7 +36,8 @@ pub fn import(
     domain: Option<&str>,
     report: Report<'_>,
 ) -> Result<Policy, String> {
-    let (usual, (domains, table, ignored)) = (Model::usual(), Default::default());
+    let usual = Model::usual();
+    let (domains, table, ignored) = Default::default();
     let mut reader = Reader {
         model: model.unwrap_or(&usual),
         is_guessed: model.is_none(),
@@ -45,7 +46,8 @@ pub fn import(
         table,
         ignored,
     };
-    let (mut faults, mut seen) = (Vec::new(), BTreeSet::new());
+    let mut faults = Vec::new();
+    let mut seen = BTreeSet::new();
     for (number, line) in
         (1..).zip(lines_of(bytes)?.lines().map(str::trim)).filter(|(_, line)| !line.starts_with('#'))
     {
@@ -80,9 +82,13 @@ impl Reader<'_> {
         if !(values.len() == fields.len() || (self.is_guessed && values.len() == 3))
             || !["allow", "deny"].contains(&effect)
         {
-            return Err(match self.is_guessed {
-                true => "expected `p, subject, object, action`, and perhaps allow or deny; for domains or another order, give the model with --model".to_owned(),
-                false => format!("by the model, a `p` line has {} values, and its effect is allow or deny", fields.len()),
+            return Err(if self.is_guessed {
+                "expected `p, subject, object, action`, and perhaps allow or deny; for domains or another order, give the model with --model".to_owned()
+            } else {
+                format!(
+                    "by the model, a `p` line has {} values, and its effect is allow or deny",
+                    fields.len()
+                )
             });
         }
         if !self.is_in_domain(value(Field::Domain))? {
@@ -98,8 +104,8 @@ impl Reader<'_> {
                 self.table.list(line, kind, name);
             }
         }
-        let (rule, side) =
-            (if effect == "deny" { Rule::deny } else { Rule::allow }, |kind| value(Field::Side(kind)));
+        let rule = if effect == "deny" { Rule::deny } else { Rule::allow };
+        let side = |kind| value(Field::Side(kind));
         let id = format!("p-{}", self.table.rules.len() + 1);
         self.table.rules.push((
             line,
@@ -119,12 +125,14 @@ impl Reader<'_> {
             (_, true) => return Err("expected a member, its role and a domain".to_owned()),
             _ => return Err("expected a member and its role; for domains, import each as a realm of its own, with --model and --domain".to_owned()),
         };
-        self.ignored.extend(
-            grouping.sides.is_empty().then(|| format!("the {name} lines, which the matcher does not use")),
-        );
+        if grouping.sides.is_empty() {
+            self.ignored.insert(format!("the {name} lines, which the matcher does not use"));
+        }
         if self.is_in_domain(domain)? {
             for kind in &grouping.sides {
-                [member, group].into_iter().try_for_each(|name| self.require_plain(*kind, name))?;
+                for name in [member, group] {
+                    self.require_plain(*kind, name)?;
+                }
                 self.table.link(line, *kind, member, group);
             }
         }
@@ -170,9 +178,13 @@ impl Reader<'_> {
                 "assumed: names match exactly or through g and g2, and a deny overrides any allow".to_owned(),
             );
         }
-        self.ignored.iter().for_each(|what| report(format!("left out: {what}")));
+        for what in &self.ignored {
+            report(format!("left out: {what}"));
+        }
         for grouping in self.model.groupings.values().filter(|grouping| grouping.sides.len() > 1) {
-            grouping.sides.iter().for_each(|kind| self.table.keep_reached(*kind));
+            for kind in &grouping.sides {
+                self.table.keep_reached(*kind);
+            }
         }
         if self.model.effect == Effect::NoDeny {
             self.table.rules.insert(0, (1, Rule::allow("unless-denied", ["*"], ["*"]).on(["*"])));

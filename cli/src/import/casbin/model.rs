@@ -59,7 +59,10 @@ impl Model {
         let mut definitions = definitions(&super::lines_of(bytes)?)?;
         let mut take =
             |key: &str| definitions.remove(key).ok_or_else(|| format!("the model has no `{key} =` line"));
-        let (request, policy, effect, matcher) = (take("r")?, take("p")?, take("e")?, take("m")?);
+        let request = take("r")?;
+        let policy = take("p")?;
+        let effect = take("e")?;
+        let matcher = take("m")?;
         let effect = match &*effect.replace(' ', "") {
             "some(where(p.eft==allow))" => Effect::AnyAllow,
             "some(where(p.eft==allow))&&!some(where(p.eft==deny))" => Effect::AllowAndNoDeny,
@@ -75,7 +78,8 @@ impl Model {
             };
             groupings.insert(name, Grouping { sides: Vec::new(), has_domain });
         }
-        let (asked, mut compared) = (request_fields(&request)?, BTreeMap::from([("eft", Field::Effect)]));
+        let asked = request_fields(&request)?;
+        let mut compared = BTreeMap::from([("eft", Field::Effect)]);
         let matcher = Some(matcher.replace(' ', ""))
             .filter(|it| it.len() < 2000)
             .ok_or("the matcher is too long to be kept exactly")?;
@@ -87,10 +91,8 @@ impl Model {
                     (Some((left, right)), _) if left.starts_with("p.") => (right, left),
                     (Some(pair), _) => pair,
                     (_, Some((name, operands))) => {
-                        let (grouping, operands) = (
-                            groupings.get_mut(name).ok_or_else(refusal)?,
-                            operands.split(',').collect::<Vec<_>>(),
-                        );
+                        let grouping = groupings.get_mut(name).ok_or_else(refusal)?;
+                        let operands = operands.split(',').collect::<Vec<_>>();
                         let ([left, right, domain @ ..], Some(Field::Side(kind))) =
                             (&operands[..], asked(operands[0]))
                         else {
@@ -164,7 +166,8 @@ fn request_fields(request: &str) -> Result<BTreeMap<&str, Field>, String> {
         "dom" | "domain" | "tenant" | "org" => Some(Field::Domain),
         _ => None,
     };
-    let (names, mut fields) = (request.split(',').map(str::trim), BTreeMap::new());
+    let names = request.split(',').map(str::trim);
+    let mut fields = BTreeMap::new();
     let mut left = [Kind::Subject, Kind::Resource, Kind::Action]
         .map(Field::Side)
         .into_iter()

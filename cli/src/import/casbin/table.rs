@@ -43,7 +43,8 @@ impl Table {
 
     /// Where one `g` serves two sides, each keeps only the names that its own rules reach.
     pub(super) fn keep_reached(&mut self, kind: Kind) {
-        let (mut reached, mut count) = (self.listed.clone(), 0);
+        let mut reached = self.listed.clone();
+        let mut count = 0;
         while std::mem::replace(&mut count, reached.len()) < reached.len() {
             let below = self.names.iter().filter(|((of, _), (_, links))| {
                 *of == kind && links.iter().any(|(_, group)| reached.contains(&(kind, group.clone())))
@@ -64,7 +65,9 @@ impl Table {
                 // A role lists what it includes, and a member its groups.
                 entities.entry((*kind, group)).and_modify(|it| {
                     it.is_group = true;
-                    it.includes.extend((*kind == Kind::Action).then(|| member.into()));
+                    if *kind == Kind::Action {
+                        it.includes.push(member.into());
+                    }
                 });
                 entities
                     .entry((*kind, member))
@@ -94,14 +97,17 @@ impl Table {
                 .map(|fault| format!("line {}: {}", line(&fault.field).unwrap_or(&1), fault.message));
             faults.collect::<BTreeSet<_>>().into_iter().collect::<Vec<_>>().join("\n")
         })?;
-        written.policy().warnings().take(10).for_each(report);
+        for warning in written.policy().warnings().take(10) {
+            report(warning);
+        }
         self.require_shallow().map(|()| written.policy().clone())
     }
 
     /// Beyond Casbin's limit gacl would allow what Casbin does not.
     fn require_shallow(&self) -> Result<(), String> {
         for ((kind, name), (line, _)) in &self.names {
-            let (mut seen, mut level) = (BTreeSet::new(), vec![name]);
+            let mut seen = BTreeSet::new();
+            let mut level = vec![name];
             for _ in 0..DEEPEST {
                 let links = level.iter().flat_map(|member| &self.names[&(*kind, (*member).clone())].1);
                 level = links.map(|(_, group)| group).filter(|group| seen.insert(*group)).collect();

@@ -36,7 +36,8 @@ struct Listed {
 
 pub fn to_policy(tables: &Tables, report: Report<'_>) -> Result<Policy, String> {
     let acls = tables.by_id("acl")?;
-    let (mut document, mut lists) = (Document::default(), Vec::new());
+    let mut document = Document::default();
+    let mut lists = Vec::new();
     let mut sides = Vec::new();
     for (kind, table) in [(Kind::Subject, "aro"), (Kind::Action, "aco"), (Kind::Resource, "axo")] {
         let mut side = Side::read(kind, table, tables, report)?;
@@ -130,7 +131,8 @@ impl<'a> Side<'a> {
             (entity.label, entity.order, entity.hidden) = display(row)?;
         }
         for row in tables.rows(&format!("groups_{table}_map")) {
-            let (group, member) = (row.number("group_id")?, row.number(&format!("{table}_id"))?);
+            let group = row.number("group_id")?;
+            let member = row.number(&format!("{table}_id"))?;
             let (Some(groups), Some(member)) = (side.groups.joined_through(group), rows.get(&member)) else {
                 report(format!(
                     "repaired: the membership of {kind} {member} in group {group} is dropped, since one of them is deleted"
@@ -152,15 +154,16 @@ impl<'a> Side<'a> {
     }
 
     fn declare(&mut self, row: &Row, report: Report<'_>) -> &mut Entity {
-        let (key, name) = (self.key(row), self.namer.object(parts(row).0, parts(row).1, report));
+        let key = self.key(row);
+        let name = self.namer.object(parts(row).0, parts(row).1, report);
         self.spellings.insert(format!("{}:{}", parts(row).0, parts(row).1));
         let matching = self.matching.entry(key).or_default();
         if !matching.contains(&name) {
-            matching.first().iter().for_each(|twin| {
+            if let Some(twin) = matching.first() {
                 report(format!(
                     "repaired: {name:?} and {twin:?} share their groups and rules, as MySQL took them for one"
-                ))
-            });
+                ));
+            }
             matching.push(name.clone());
         }
         self.objects.entry(name.clone()).or_insert_with(|| Entity::new(self.kind, name))
@@ -171,8 +174,9 @@ impl<'a> Side<'a> {
         acls: &BTreeMap<i64, &Row>,
         report: Report<'_>,
     ) -> Result<BTreeMap<i64, Listed>, String> {
-        let (mut lists, kind, tables): (BTreeMap<i64, Listed>, _, _) =
-            (BTreeMap::new(), self.kind, self.tables);
+        let mut lists: BTreeMap<i64, Listed> = BTreeMap::new();
+        let kind = self.kind;
+        let tables = self.tables;
         let of_live_rule = |row: &Row, report: Report<'_>| {
             let id = row.number("acl_id")?;
             if !acls.contains_key(&id) {
@@ -182,7 +186,8 @@ impl<'a> Side<'a> {
         };
         for row in tables.rows(&format!("{}_map", self.table)) {
             let Some(id) = of_live_rule(row, report)? else { continue };
-            let (key, spelt) = (self.key(row), format!("{}:{}", parts(row).0, parts(row).1));
+            let key = self.key(row);
+            let spelt = format!("{}:{}", parts(row).0, parts(row).1);
             if !self.matching.contains_key(&key) {
                 report(format!(
                     "repaired: acl-{id} names the deleted {kind} {spelt:?}, which phpGACL still matched, so it is declared"
@@ -206,7 +211,8 @@ impl<'a> Side<'a> {
         }
         for row in tables.rows(&format!("{}_groups_map", self.table)) {
             let Some(id) = of_live_rule(row, report)? else { continue };
-            let (listed, group) = (lists.entry(id).or_default(), row.number("group_id")?);
+            let listed = lists.entry(id).or_default();
+            let group = row.number("group_id")?;
             listed.groups.extend(self.groups.name(group).cloned());
             self.listed_groups.insert(group);
             if self.groups.name(group).is_none() {
@@ -279,7 +285,9 @@ fn report_ties(rules: &[(i64, Rule)], report: Report<'_>) {
     for same_date in rules.chunk_by(|left, right| left.0 == right.0) {
         let mut by_action: BTreeMap<&Name, Vec<&Rule>> = BTreeMap::new();
         for (_, rule) in same_date.iter().filter(|(_, rule)| rule.enabled) {
-            rule.actions.iter().for_each(|action| by_action.entry(action).or_default().push(rule));
+            for action in &rule.actions {
+                by_action.entry(action).or_default().push(rule);
+            }
         }
         let differ = |rules: &Vec<&Rule>| {
             rules.iter().any(|rule| (rule.effect, &rule.value) != (rules[0].effect, &rules[0].value))

@@ -38,7 +38,7 @@ impl Ending {
             _ if comment.contains("@OLD_SQL_MODE=") => self.expect(SQL_MODE),
             _ if comment.contains("@OLD_SQL_MODE") => self.found(SQL_MODE),
             _ if comment.contains("@OLD_CHARACTER_SET_CLIENT=") && self.is_modern_phpmyadmin => {
-                self.expect(CHARACTER_SET)
+                self.expect(CHARACTER_SET);
             }
             _ if comment.contains("=@OLD_CHARACTER_SET_CLIENT") => self.found(CHARACTER_SET),
             _ => {}

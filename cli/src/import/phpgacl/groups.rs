@@ -56,7 +56,8 @@ impl Groups {
             if row.text("value").trim().is_empty() {
                 report(format!("renamed: the {kind} group {id} has no value, and is now {:?}", entity.name));
             }
-            let (left, right) = (row.number("lft")?, row.number("rgt")?);
+            let left = row.number("lft")?;
+            let right = row.number("rgt")?;
             groups.by_interval.entry((left, right)).or_default().push(entity.name.clone());
             groups.by_id.insert(*id, Group { entity, left, right, parents: Vec::new() });
         }
@@ -173,9 +174,13 @@ impl Groups {
             last_size = largest.map_or(last_size, |largest| largest.max(last_size + 1));
             for (id, group) in equally_wide {
                 let extra = if listed.contains(id) { last_size - size(&below, id) } else { 0 };
-                padding.extend((extra > 0).then_some((**id, extra)));
+                if extra > 0 {
+                    padding.insert(**id, extra);
+                }
                 let total = size(&below, id) + extra;
-                group.parents.iter().for_each(|parent| *below.entry(*parent).or_default() += total);
+                for parent in &group.parents {
+                    *below.entry(*parent).or_default() += total;
+                }
             }
             if padding.values().sum::<usize>() > MOST_PADDING {
                 return None;

@@ -185,7 +185,8 @@ impl<R: BufRead> Lexer<R> {
     }
 
     fn quoted(&mut self, has_escapes: bool) -> Lexed<()> {
-        let (start, quote) = (self.line, self.byte()?);
+        let start = self.line;
+        let quote = self.byte()?;
         let cut_short = || format!("line {start}: the dump is cut short, inside a string that starts here");
         loop {
             let byte = self.byte()?.ok_or_else(cut_short)?;

@@ -40,7 +40,8 @@ impl Namer {
     }
 
     fn new_name(&mut self, section: &str, value: &str, report: Report<'_>) -> Name {
-        let (original, base) = (format!("{section}:{value}"), repaired(section, value));
+        let original = format!("{section}:{value}");
+        let base = repaired(section, value);
         let mut candidates = [base.clone()]
             .into_iter()
             .chain((2u64..).map(|number| format!("{base}_{number}")))

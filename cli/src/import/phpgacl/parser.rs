@@ -105,7 +105,8 @@ impl<'a, R: BufRead> Parser<'a, R> {
     }
 
     pub(super) fn table(&mut self) -> Lexed<Option<TableId>> {
-        let (mut database, mut table) = (self.database.clone(), self.name()?);
+        let mut database = self.database.clone();
+        let mut table = self.name()?;
         while self.accept(Token::Mark(b'.'))? {
             let qualifier = std::mem::replace(&mut table, self.name()?);
             database = self.qualified(&qualifier);

@@ -41,11 +41,15 @@ impl<R: BufRead> Parser<'_, R> {
             b"DROP" | b"TRUNCATE" | b"DELETE" | b"UPDATE" => self.change(&keyword)?,
             b"USE" => self.database = self.name()?,
             b"SET" => self.set()?,
-            b"PRAGMA" => (self.lexer.dialect, self.lexer.has_escapes) = (Dialect::Sqlite, false),
+            b"PRAGMA" => {
+                self.lexer.dialect = Dialect::Sqlite;
+                self.lexer.has_escapes = false;
+            }
             b"BEGIN" | b"START" => {
                 if keyword == b"BEGIN" && self.is_word("TRANSACTION") && self.lexer.dialect == Dialect::MySql
                 {
-                    (self.lexer.dialect, self.lexer.has_escapes) = (Dialect::Sqlite, false);
+                    self.lexer.dialect = Dialect::Sqlite;
+                    self.lexer.has_escapes = false;
                 }
                 self.ending.expect(ending::COMMIT);
             }
@@ -83,7 +87,8 @@ impl<R: BufRead> Parser<'_, R> {
 
     fn set(&mut self) -> Lexed<()> {
         if self.skip_words(&["standard_conforming_strings"])? && self.accept(Token::Mark(b'='))? {
-            (self.lexer.dialect, self.lexer.has_escapes) = (Dialect::Postgres, self.is_word("off"));
+            self.lexer.dialect = Dialect::Postgres;
+            self.lexer.has_escapes = self.is_word("off");
         }
         Ok(())
     }
@@ -101,9 +106,11 @@ impl<R: BufRead> Parser<'_, R> {
             return Ok(());
         }
         let Some(id) = self.table()?.filter(|_| self.token == Token::Mark(b'(')) else { return Ok(()) };
-        let (mut columns, mut depth) = (Vec::<String>::new(), 0usize);
+        let mut columns = Vec::<String>::new();
+        let mut depth = 0usize;
         // Names are matched on the column `value`, whose own collation overrides the table's.
-        let (mut value_heeds_case, mut table_heeds_case) = (None, false);
+        let mut value_heeds_case = None;
+        let mut table_heeds_case = false;
         while !matches!(self.token, Token::EndOfStatement | Token::EndOfInput) {
             let heeds_case = self.lexer.text.ends_with(b"_bin") || self.lexer.text.ends_with(b"_cs");
             if self.token == Token::Word && (heeds_case || self.lexer.text.ends_with(b"_ci")) {
@@ -124,8 +131,8 @@ impl<R: BufRead> Parser<'_, R> {
             }
         }
         let table = self.gathered.table(&id);
-        (table.columns, table.is_case_sensitive) =
-            (Some(columns), value_heeds_case.unwrap_or(table_heeds_case));
+        table.columns = Some(columns);
+        table.is_case_sensitive = value_heeds_case.unwrap_or(table_heeds_case);
         Ok(())
     }
 
@@ -180,7 +187,8 @@ impl<R: BufRead> Parser<'_, R> {
         self.lexer.keeps_text = true;
         self.skip_words(&["OVERRIDING", "SYSTEM", "VALUE", "VALUES"])?;
         let mut rows = || loop {
-            let (line, values) = (self.lexer.line, self.tuple(0)?);
+            let line = self.lexer.line;
+            let values = self.tuple(0)?;
             self.gathered.push(&id, &layout, line, &values)?;
             if !self.accept(Token::Mark(b','))? {
                 // Anything else here, such as the next INSERT after a lost semicolon, would be skipped unseen.
@@ -209,7 +217,9 @@ impl<R: BufRead> Parser<'_, R> {
         self.skip_statement()?;
         if !has_rows {
             let fault = self.lexer.fault("this table's rows are in another file");
-            target.iter().for_each(|(id, _)| self.gathered.table(id).fault = Some(fault.clone()));
+            if let Some((id, _)) = &target {
+                self.gathered.table(id).fault = Some(fault.clone());
+            }
             return Ok(());
         }
         self.lexer.rest_of_line()?;

@@ -174,9 +174,9 @@ impl Gathered {
     pub fn choose(self, ignores_case: bool) -> Result<Tables, String> {
         const LEAST_TABLES: usize = 4;
         let mut sets: BTreeMap<Set, BTreeMap<&str, Table>> = BTreeMap::new();
-        self.tables
-            .into_iter()
-            .for_each(|(id, table)| _ = sets.entry(id.set).or_default().insert(id.name, table));
+        for (id, table) in self.tables {
+            sets.entry(id.set).or_default().insert(id.name, table);
+        }
         sets.retain(|_, tables| {
             tables.len() >= LEAST_TABLES || tables.get("aco_map").is_some_and(|table| !table.rows.is_empty())
         });

@@ -85,7 +85,8 @@ fn call(function: &[u8], arguments: &[Vec<u8>]) -> Option<Vec<u8>> {
         (b"char", [code]) => Some(char::from_u32(code.parse().ok()?)?.to_string().into_bytes()),
         (b"replace", [text, from, to]) if to.len() <= from.len() => Some(bytes(&text.replace(from, to))),
         (b"unistr", [text]) => {
-            let (mut result, mut rest) = (Vec::new(), text.as_str());
+            let mut result = Vec::new();
+            let mut rest = text.as_str();
             while let Some((plain, escape)) = rest.split_once('\\') {
                 result.extend(bytes(plain));
                 let (c, len) = match escape.strip_prefix('u') {

@@ -85,16 +85,10 @@ impl<'a> Compiler<'a> {
     fn function(&mut self, place: usize, name: &str, args: Vec<Typed>) -> Lowered {
         let mut forms: Vec<_> = functions::all().filter(|form| form.name == name).collect();
         let Some(name) = forms.first().map(|form| form.name) else {
-            return Err(match MACROS.contains(&name) {
-                true => {
-                    self.source.fault(place, &format!("{name} does not take these {} operands", args.len()))
-                }
-                false => self.unknown(
-                    place,
-                    "function",
-                    name,
-                    functions::all().map(|form| form.name).chain(MACROS),
-                ),
+            return Err(if MACROS.contains(&name) {
+                self.source.fault(place, &format!("{name} does not take these {} operands", args.len()))
+            } else {
+                self.unknown(place, "function", name, functions::all().map(|form| form.name).chain(MACROS))
             });
         };
         forms.retain(|form| {
@@ -140,7 +134,7 @@ impl<'a> Compiler<'a> {
             Err(Failure::Error(message)) => return Err(self.source.fault(place, &message)),
             Ok(value) => {
                 self.needs.level_2 |=
-                    time::is_beyond_the_first_release(&value, if args.len() > 1 { text } else { "" })
+                    time::is_beyond_the_first_release(&value, if args.len() > 1 { text } else { "" });
             }
             Err(_) => {}
         }

@@ -20,7 +20,8 @@ fn appended(step: &IdedExpr) -> Option<&IdedExpr> {
 impl<'a> Compiler<'a> {
     /// The parser expands each macro to a fold. Read back as a loop, `map` need not copy its result at each step.
     pub(super) fn comprehension(&mut self, fold: &'a ComprehensionExpr) -> Lowered {
-        let (Typed(range, of), place) = (self.lower(&fold.iter_range)?, self.source.pass(&fold.iter_var));
+        let Typed(range, of) = self.lower(&fold.iter_range)?;
+        let place = self.source.pass(&fold.iter_var);
         if !(of.shape.fits(Shape::List) || of.shape.fits(Shape::Map)) {
             return Err(self.source.fault(place, &format!("cannot loop over {of}")));
         }

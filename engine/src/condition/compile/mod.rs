@@ -113,7 +113,8 @@ impl<'a> Compiler<'a> {
 
     fn select(&mut self, select: &'a ast::SelectExpr) -> Lowered {
         let Typed(operand, of) = self.lower(&select.operand)?;
-        let (place, field) = (self.source.pass(&select.field), select.field.clone());
+        let place = self.source.pass(&select.field);
+        let field = select.field.clone();
         let before = self.needs.resource_groups;
         let found = self.member(place, &of, &typed(Expr::Text(field.clone()), Shape::Text))?;
         if matches!(operand, Expr::Variable(Variable::Subject)) {
@@ -146,14 +147,16 @@ impl<'a> Compiler<'a> {
     }
 
     fn map(&mut self, map: &'a ast::MapExpr) -> Lowered {
-        let (place, mut entries, mut types) = (self.source.pass("{"), Vec::new(), (Vec::new(), Vec::new()));
+        let place = self.source.pass("{");
+        let mut entries = Vec::new();
+        let mut types = (Vec::new(), Vec::new());
         let mut literals = foldhash::HashSet::default();
         for entry in &map.entries {
             let EntryExpr::MapEntry(entry) = &entry.expr else {
                 return Err(self.source.fault(place, "messages are not supported"));
             };
-            let (Typed(key, key_type), (item, item_type)) =
-                (self.lower(&entry.key)?, self.item(&entry.value, entry.optional)?);
+            let Typed(key, key_type) = self.lower(&entry.key)?;
+            let (item, item_type) = self.item(&entry.value, entry.optional)?;
             let literal = match (&key, key_type.shape) {
                 (Expr::Bool(it), _) => Some(it.to_string()),
                 (Expr::Int(it), _) => Some(it.to_string()),

@@ -61,7 +61,9 @@ fn arithmetic(sign: char, left: &Type, right: &Type) -> Option<Type> {
 
 impl<'a> Compiler<'a> {
     pub(super) fn logic(&mut self, name: &str, args: &'a [IdedExpr]) -> Lowered {
-        let (sign, mut terms, mut place) = (name.trim_matches('_'), Vec::new(), 0);
+        let sign = name.trim_matches('_');
+        let mut terms = Vec::new();
+        let mut place = 0;
         for (index, arg) in args.iter().enumerate() {
             let term = self.lower(arg)?;
             if index + 1 < args.len() {
@@ -73,12 +75,11 @@ impl<'a> Compiler<'a> {
     }
 
     pub(super) fn choice(&mut self, [test, yes, no]: &'a [IdedExpr; 3]) -> Lowered {
-        let (test, place) = (self.lower(test)?, self.source.pass("?"));
-        let (test, Typed(yes, one), Typed(no, other)) = (
-            self.require(test, Shape::Bool, place, "what comes before `?`")?,
-            self.lower(yes)?,
-            self.lower(no)?,
-        );
+        let test = self.lower(test)?;
+        let place = self.source.pass("?");
+        let test = self.require(test, Shape::Bool, place, "what comes before `?`")?;
+        let Typed(yes, one) = self.lower(yes)?;
+        let Typed(no, other) = self.lower(no)?;
         Ok(Typed(Expr::Choice(Box::new([test, yes, no])), one.or(&other)))
     }
 
@@ -93,8 +94,11 @@ impl<'a> Compiler<'a> {
             ops::INDEX => "[",
             _ => name.trim_matches(['_', '@']),
         };
-        let (left, place, right) = (self.lower(left)?, self.source.pass(sign), self.lower(right)?);
-        let (one, other) = (&left.1, &right.1);
+        let left = self.lower(left)?;
+        let place = self.source.pass(sign);
+        let right = self.lower(right)?;
+        let one = &left.1;
+        let other = &right.1;
         let is_ordered = |it: &Type| {
             matches!(
                 it.shape,
@@ -149,7 +153,9 @@ impl<'a> Compiler<'a> {
                     "a group's condition cannot read groups, since it decides them".to_owned()
                 }
                 "groups" => {
-                    (self.needs.groups, self.needs.resource_groups, self.needs.level_2) = (true, true, true);
+                    self.needs.groups = true;
+                    self.needs.resource_groups = true;
+                    self.needs.level_2 = true;
                     return Ok(Type::of(Shape::List, [Shape::Text.into()]));
                 }
                 _ => format!("unknown field {}; there are {}", quote(field), ENTITY_FIELDS.join(", ")),

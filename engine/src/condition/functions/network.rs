@@ -35,7 +35,8 @@ fn parse_address(text: &str) -> Option<IpAddr> {
 
 fn parse_range(text: &str) -> Option<(IpAddr, u8)> {
     let (address, digits) = text.split_once('/')?;
-    let (address, length) = (parse_address(address)?, digits.parse::<u8>().ok()?);
+    let address = parse_address(address)?;
+    let length = digits.parse::<u8>().ok()?;
     (length.to_string() == digits && length <= if address.is_ipv4() { 32 } else { 128 })
         .then_some((address, length))
 }

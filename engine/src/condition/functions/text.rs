@@ -52,12 +52,14 @@ fn char_at<'a>(args: Args<'_, 'a>, _: &mut Budget<'_>) -> Evaluated<'a> {
 }
 
 fn index_of<'a>(args: Args<'_, 'a>, _: &mut Budget<'_>) -> Evaluated<'a> {
-    let (text, start) = (args.text(0), offset(args, 2)?.unwrap_or(0));
+    let text = args.text(0);
+    let start = offset(args, 2)?.unwrap_or(0);
     Ok(position(text, text[start..].find(args.text(1)).map(|found| start + found)))
 }
 
 fn last_index_of<'a>(args: Args<'_, 'a>, _: &mut Budget<'_>) -> Evaluated<'a> {
-    let (text, part) = (args.text(0), args.text(1));
+    let text = args.text(0);
+    let part = args.text(1);
     let end = offset(args, 2)?.map_or(text.len(), |start| start + part.len());
     let end = (0..=end.min(text.len())).rfind(|end| text.is_char_boundary(*end)).unwrap_or(0);
     Ok(position(text, text[..end].rfind(part)))
@@ -71,14 +73,19 @@ fn substring<'a>(args: Args<'_, 'a>, _: &mut Budget<'_>) -> Evaluated<'a> {
 }
 
 fn replace<'a>(args: Args<'_, 'a>, budget: &mut Budget<'_>) -> Evaluated<'a> {
-    let ([text, old, new], limit) = ([0, 1, 2].map(|index| args.text(index)), limit(args, 3));
-    text.matches(old).take(limit).try_for_each(|_| budget.spend(1 + new.len() as u64 / 16))?;
+    let [text, old, new] = [0, 1, 2].map(|index| args.text(index));
+    let limit = limit(args, 3);
+    for _ in text.matches(old).take(limit) {
+        budget.spend(1 + new.len() as u64 / 16)?;
+    }
     Ok(Value::owned(text.replacen(old, new, limit)))
 }
 
 fn split<'a>(args: Args<'_, 'a>, budget: &mut Budget<'_>) -> Evaluated<'a> {
-    let (mut rest, separator, limit, mut parts) =
-        (Some(args.text(0)), args.text(1), limit(args, 2), Vec::new());
+    let mut rest = Some(args.text(0));
+    let separator = args.text(1);
+    let limit = limit(args, 2);
+    let mut parts = Vec::new();
     while let Some(text) =
         rest.take().filter(|text| parts.len() < limit && !(text.is_empty() && separator.is_empty()))
     {

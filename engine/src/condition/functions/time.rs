@@ -95,7 +95,8 @@ fn parse_duration(text: &str) -> Option<i64> {
         ("μs", 1000),
         ("ns", 1),
     ];
-    let (mut rest, mut total) = (text.strip_prefix(['-', '+']).unwrap_or(text), 0i128);
+    let mut rest = text.strip_prefix(['-', '+']).unwrap_or(text);
+    let mut total = 0i128;
     if rest == "0" {
         return Some(0);
     }

@@ -2,12 +2,12 @@
 
 use super::super::operators::{self, Operator};
 use super::super::value::{List, Value};
-use super::{NullColumn, Outcome, Residual, Symbol, Term, Truth, just};
+use super::{NullColumn, Partial, Residual, Symbol, Term, Truth, just};
 use crate::RowFilter;
 use crate::base::text::quote;
 
 impl<'a> Residual<'a> {
-    pub(super) fn index(&mut self, of: Symbol<'a>, key: Symbol<'a>, is_optional: bool) -> Outcome<'a> {
+    pub(super) fn index(&mut self, of: Symbol<'a>, key: Symbol<'a>, is_optional: bool) -> Partial<'a> {
         let is_optional = is_optional || of.clone().into_optional().is_some();
         let found = self.find(of, key)?.into_iter();
         Ok(found
@@ -15,7 +15,7 @@ impl<'a> Residual<'a> {
             .collect())
     }
 
-    pub(super) fn has(&mut self, of: Symbol<'a>, key: Symbol<'a>) -> Outcome<'a> {
+    pub(super) fn has(&mut self, of: Symbol<'a>, key: Symbol<'a>) -> Partial<'a> {
         Ok(self
             .find(of, key)?
             .into_iter()
@@ -23,8 +23,9 @@ impl<'a> Residual<'a> {
             .collect())
     }
 
-    fn find(&mut self, of: Symbol<'a>, key: Symbol<'a>) -> Outcome<'a, Option<Symbol<'a>>> {
-        let (section, budget) = (&*self.row.table.section, &mut self.evaluator.budget);
+    fn find(&mut self, of: Symbol<'a>, key: Symbol<'a>) -> Partial<'a, Option<Symbol<'a>>> {
+        let section = &*self.row.table.section;
+        let budget = &mut self.evaluator.budget;
         match (of, key) {
             (Symbol::Known(of), Symbol::Known(key)) => operators::find(&of, &key, budget)
                 .map_or(Ok(Vec::new()), |found| just(found.map(Symbol::Known))),
@@ -53,7 +54,7 @@ impl<'a> Residual<'a> {
     }
 
     /// A column lies over what is stored.
-    fn attribute(&mut self, key: &str) -> Outcome<'a, Option<Symbol<'a>>> {
+    fn attribute(&mut self, key: &str) -> Partial<'a, Option<Symbol<'a>>> {
         let stored =
             self.row.stored.and_then(|stored| stored.get(key)).map(|json| Symbol::Known(json.into()));
         if let Some((null_key, reading)) = self.null_column
@@ -76,14 +77,14 @@ impl<'a> Residual<'a> {
         }
     }
 
-    pub(super) fn is_in(&mut self, item: &Symbol<'a>, container: &Symbol<'a>) -> Outcome<'a> {
+    pub(super) fn is_in(&mut self, item: &Symbol<'a>, container: &Symbol<'a>) -> Partial<'a> {
         let truth = match (item, container) {
             (_, Symbol::Attributes | Symbol::Resource) => return self.has(container.clone(), item.clone()),
             (Symbol::Column(term), Symbol::Known(Value::List(list))) => term.is_among(list.iter())?,
             (Symbol::Column(term), Symbol::Known(Value::Map(map))) => {
                 term.is_among(map.keys(&mut self.evaluator.budget).iter().flat_map(List::iter))?
             }
-            (Symbol::Column(_), Symbol::Known(_)) => Truth::FAILURE,
+            (Symbol::Column(_), Symbol::Known(_)) => Truth::UNKNOWN,
             (_, Symbol::List(items)) => {
                 // The search ends at the first item that is equal, or that fails.
                 let mut rest = Truth::of(RowFilter::Never);

@@ -5,7 +5,7 @@ use std::cmp::Ordering;
 use serde_json::Value as Json;
 
 use super::super::value::Value;
-use super::{Cases, Outcome, Symbol, Truth, just};
+use super::{Cases, Partial, Symbol, Truth, just};
 use crate::model::attributes::FIRST_INEXACT;
 use crate::model::table::ColumnType;
 use crate::{Name, Operator, RowFilter};
@@ -76,7 +76,7 @@ impl Term {
         )
     }
 
-    pub(super) fn after<'a>(&self, start: &str) -> Outcome<'a> {
+    pub(super) fn after<'a>(&self, start: &str) -> Partial<'a> {
         match self.form {
             Form::Text | Form::Digits => {
                 just(Symbol::Column(Self { start: [start, &self.start].concat(), ..self.clone() }))
@@ -85,7 +85,7 @@ impl Term {
         }
     }
 
-    pub(super) fn convert<'a>(&self, function: &str) -> Outcome<'a> {
+    pub(super) fn convert<'a>(&self, function: &str) -> Partial<'a> {
         let (rows, form) = match (function, self.form) {
             (cel::common::ast::operators::LOGICAL_NOT, _) => return Ok(Vec::new()),
             ("timestamp", Form::TimeAsText | Form::Time) => (RowFilter::Always, Form::Time),
@@ -98,7 +98,9 @@ impl Term {
     }
 
     pub(super) fn is_among<'v>(&self, values: impl Iterator<Item = Value<'v>>) -> Result<Truth, String> {
-        let (mut listed, mut has_numbers, mut is_cut_short) = (Vec::new(), false, false);
+        let mut listed = Vec::new();
+        let mut has_numbers = false;
+        let mut is_cut_short = false;
         for value in values {
             let own_part = if let Value::Text(text) = &value { text.strip_prefix(&self.start) } else { None };
             match (self.form, &value) {
@@ -148,7 +150,7 @@ impl Term {
                 None => return Ok(Truth::of(RowFilter::when(accepts(self.start.as_str().cmp(text))))),
             },
             (Form::Digits | Form::TimeAsText, Value::Text(_), _) => return Err(self.unsaid("ordering")),
-            _ => return Ok(Truth::FAILURE),
+            _ => return Ok(Truth::UNKNOWN),
         };
         let is_below = accepts(Ordering::Less);
         let [below, above] = if is_below == accepts(Ordering::Equal) {
@@ -171,7 +173,7 @@ impl Term {
         let part = match (self.form, part) {
             (Form::Text, Value::Text(part)) => &**part,
             (Form::Digits | Form::TimeAsText, _) => return Err(self.unsaid(&format!("{function} on"))),
-            _ => return Ok(Truth::FAILURE),
+            _ => return Ok(Truth::UNKNOWN),
         };
         let may_straddle = self.start.chars().next_back().is_some_and(|last| part.contains(last));
         let find =

@@ -18,7 +18,7 @@ use crate::RowFilter::{self, Always, Never};
 use crate::base::text::quote;
 use crate::{Attributes, Effect, Table, limits};
 
-/// What gacl itself knows of the rows in question.
+/// What gacl itself knows of the rows in request.
 pub(crate) struct Row<'a> {
     pub(crate) table: &'a Table,
     /// Of the rule that has the condition; `None` for a group's.
@@ -29,20 +29,9 @@ pub(crate) struct Row<'a> {
     pub(crate) is_stored: &'a dyn Fn(&str) -> bool,
 }
 
-/// For the rows that neither takes, the condition fails.
-#[derive(Clone, PartialEq, Eq, Hash)]
-pub(crate) struct Truth {
-    pub(crate) is_true: RowFilter,
-    pub(crate) is_false: RowFilter,
-}
+type Truth = super::Truth<RowFilter>;
 
 impl Truth {
-    pub(super) const FAILURE: Self = Self { is_true: Never, is_false: Never };
-
-    fn of(filter: RowFilter) -> Self {
-        Self { is_false: !filter.clone(), is_true: filter }
-    }
-
     fn flipped_if(self, is_flipped: bool) -> Self {
         if is_flipped { Self { is_true: self.is_false, is_false: self.is_true } } else { self }
     }
@@ -89,14 +78,14 @@ enum Symbol<'a> {
 }
 
 type Cases<'a, T = Symbol<'a>> = Vec<(RowFilter, T)>;
-/// The error is the part that no filter can say.
-type Outcome<'a, T = Symbol<'a>> = Result<Cases<'a, T>, String>;
+/// A partly evaluated expression. The error names the part that no filter can say.
+type Partial<'a, T = Symbol<'a>> = Result<Cases<'a, T>, String>;
 
-fn just<'a, T>(symbol: T) -> Outcome<'a, T> {
+fn just<'a, T>(symbol: T) -> Partial<'a, T> {
     Ok(vec![(Always, symbol)])
 }
 
-fn known(value: Evaluated<'_>) -> Outcome<'_> {
+fn known(value: Evaluated<'_>) -> Partial<'_> {
     value.map_or(Ok(Vec::new()), |value| just(Symbol::Known(value)))
 }
 
@@ -177,14 +166,16 @@ impl<'a> Residual<'a> {
     fn then<T, U>(
         &mut self,
         cases: Cases<'a, T>,
-        mut next: impl FnMut(&mut Self, T) -> Outcome<'a, U>,
-    ) -> Outcome<'a, U> {
+        mut next: impl FnMut(&mut Self, T) -> Partial<'a, U>,
+    ) -> Partial<'a, U> {
         let mut all = Vec::new();
         for (rows, value) in cases.into_iter().filter(|(rows, _)| *rows != Never) {
             for (inner, result) in next(self, value)? {
                 let both = rows.clone() & inner;
                 self.spend(1 + both.size().tests + both.size().values / 16)?;
-                all.extend((both != Never).then_some((both, result)));
+                if both != Never {
+                    all.push((both, result));
+                }
             }
         }
         Ok(all)
@@ -193,8 +184,8 @@ impl<'a> Residual<'a> {
     fn each(
         &mut self,
         expr: &'a Expr,
-        next: impl FnMut(&mut Self, Symbol<'a>) -> Outcome<'a>,
-    ) -> Outcome<'a> {
+        next: impl FnMut(&mut Self, Symbol<'a>) -> Partial<'a>,
+    ) -> Partial<'a> {
         let cases = self.cases(expr)?;
         self.then(cases, next)
     }
@@ -202,8 +193,8 @@ impl<'a> Residual<'a> {
     fn each_of(
         &mut self,
         exprs: impl IntoIterator<Item = &'a Expr>,
-        next: impl FnMut(&mut Self, Vec<Symbol<'a>>) -> Outcome<'a>,
-    ) -> Outcome<'a> {
+        next: impl FnMut(&mut Self, Vec<Symbol<'a>>) -> Partial<'a>,
+    ) -> Partial<'a> {
         let mut lists = just(Vec::new())?;
         for expr in exprs {
             let cases = self.cases(expr)?;
@@ -215,10 +206,10 @@ impl<'a> Residual<'a> {
         self.then(lists, next)
     }
 
-    fn cases(&mut self, expr: &'a Expr) -> Outcome<'a> {
+    fn cases(&mut self, expr: &'a Expr) -> Partial<'a> {
         let value = self.evaluator.value(expr);
         self.spend(1)?;
-        if !matches!(value, Err(Failure::StandIn)) {
+        if !matches!(value, Err(Failure::UnknownName)) {
             return known(value);
         }
         match expr {
@@ -285,7 +276,7 @@ impl<'a> Residual<'a> {
         }
     }
 
-    fn given(&mut self, local: Symbol<'a>, expr: &'a Expr) -> Outcome<'a> {
+    fn given(&mut self, local: Symbol<'a>, expr: &'a Expr) -> Partial<'a> {
         self.evaluator.locals.push(if let Symbol::Known(value) = &local {
             Some(value.clone())
         } else {
@@ -298,7 +289,7 @@ impl<'a> Residual<'a> {
         cases
     }
 
-    fn run(&mut self, range: Symbol<'a>, body: &'a Loop) -> Outcome<'a> {
+    fn run(&mut self, range: Symbol<'a>, body: &'a Loop) -> Partial<'a> {
         let items: Vec<Symbol<'a>> = match range {
             Symbol::Known(Value::List(list)) => list.iter().map(Symbol::Known).collect(),
             Symbol::Known(Value::Map(map)) => map
@@ -318,7 +309,7 @@ impl<'a> Residual<'a> {
         Ok(Truth::any_is(*decisive, terms.collect::<Result<_, String>>()?).into_cases())
     }
 
-    fn with(&mut self, with: With, first: Symbol<'a>, second: &'a Expr) -> Outcome<'a> {
+    fn with(&mut self, with: With, first: Symbol<'a>, second: &'a Expr) -> Partial<'a> {
         let only_optionals = |cases: Cases<'a>| {
             cases.into_iter().filter(|(_, it)| it.clone().into_optional().is_some()).collect()
         };
@@ -338,7 +329,7 @@ impl<'a> Residual<'a> {
         }
     }
 
-    fn call(&mut self, function: &Function, args: &[Symbol<'a>]) -> Outcome<'a> {
+    fn call(&mut self, function: &Function, args: &[Symbol<'a>]) -> Partial<'a> {
         match (function.name, args, values(args)) {
             (_, _, Some(values)) => known(function.call(&values, &mut self.evaluator.budget)),
             ("optional.of", [value], _) => just(Symbol::optional(Some(value.clone()))),
@@ -355,7 +346,7 @@ impl<'a> Residual<'a> {
         }
     }
 
-    fn binary(&mut self, operator: Operator, left: &Symbol<'a>, right: &Symbol<'a>) -> Outcome<'a> {
+    fn binary(&mut self, operator: Operator, left: &Symbol<'a>, right: &Symbol<'a>) -> Partial<'a> {
         use Symbol::{Column, Known};
         let truth = match (left, operator, right) {
             (Known(left), _, Known(right)) => {

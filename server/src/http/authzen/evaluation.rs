@@ -18,8 +18,10 @@ const BATCH_TIME: Duration = Duration::from_secs(5);
 impl Call {
     fn evaluate(&self, own: &Parts) -> Result<Decision, Error> {
         let asked = Asked { own, defaults: &self.body.parts };
-        let (subject, action, resource, facts) =
-            (asked.name("subject")?, asked.action()?, asked.name("resource")?, asked.facts()?);
+        let subject = asked.name("subject")?;
+        let action = asked.action()?;
+        let resource = asked.name("resource")?;
+        let facts = asked.facts()?;
         self.app.check(&self.caller, &self.view, Check::new(&*subject, &action).on(&*resource).with(&facts))
     }
 
@@ -28,7 +30,9 @@ impl Call {
         evaluations: &[Object<Parts>],
         semantic: Option<Semantic>,
     ) -> Result<Value, Error> {
-        let (mut replies, mut bytes, since) = (Vec::new(), 0, Instant::now());
+        let mut replies = Vec::new();
+        let mut bytes = 0;
+        let since = Instant::now();
         for own in evaluations {
             if since.elapsed() > BATCH_TIME {
                 return Err(Error::invalid_argument(format!(
@@ -59,7 +63,9 @@ fn reply(decision: Decision) -> Value {
     for (key, text) in
         [("value", decision.value.as_deref()), ("condition_error", decision.condition_error.as_deref())]
     {
-        text.into_iter().for_each(|text| reply["context"][key] = text.into());
+        if let Some(text) = text {
+            reply["context"][key] = text.into();
+        }
     }
     reply
 }

@@ -49,7 +49,9 @@ async fn admit(State(app): State<Arc<App>>, request: Request, next: Next) -> Res
 async fn echo_request_id(request: Request, next: Next) -> Response {
     let id = request.headers().get("x-request-id").cloned();
     let mut response = next.run(request).await;
-    id.into_iter().for_each(|id| _ = response.headers_mut().insert("x-request-id", id));
+    if let Some(id) = id {
+        response.headers_mut().insert("x-request-id", id);
+    }
     response
 }
 

@@ -11,7 +11,8 @@ use crate::http::{Refusal, fingerprint};
 
 pub(super) async fn search(Call { view, body, .. }: Call, kind: Kind) -> Result<Json<Value>, Refusal> {
     let asked = Asked { own: &body.parts, defaults: &body.parts };
-    let (mut lookup, mut facts) = (Lookup::default(), asked.facts()?);
+    let mut lookup = Lookup::default();
+    let mut facts = asked.facts()?;
     lookup.kind = kind;
     lookup.subject = (kind != Kind::Subject).then(|| asked.name("subject")).transpose()?;
     lookup.action = (kind != Kind::Action).then(|| asked.action()).transpose()?;

@@ -53,7 +53,8 @@ pub(super) struct Row {
 
 impl Effective {
     pub(super) fn of(frame: &Frame, entity: &Entity) -> Result<Self, Error> {
-        let (own, chosen) = (Some(entity.name.clone()), frame.query.name("with"));
+        let own = Some(entity.name.clone());
+        let chosen = frame.query.name("with");
         let (subject, resource) = if entity.kind == Kind::Subject { (own, chosen) } else { (chosen, own) };
         let page = actions(frame)?;
         let row = |Entity { name: action, .. }| {
@@ -95,7 +96,9 @@ pub(super) fn own_rule(
     resource: Option<&Name>,
 ) -> Option<Rule> {
     let mut query = RuleQuery::listing(Kind::Subject, subject);
-    (query.action, query.resource, query.enabled) = (Some(action.clone()), resource.cloned(), Some(true));
+    query.action = Some(action.clone());
+    query.resource = resource.cloned();
+    query.enabled = Some(true);
     let is_exact = |rule: &Rule| {
         rule.subjects.len() == 1
             && rule.actions.len() == 1
@@ -127,8 +130,9 @@ pub(super) async fn matrix(frame: Frame) -> Rendered {
                 .page_size(SUBJECTS_SHOWN)
                 .page_token(frame.query.text("subjects"));
             query.members_of = frame.query.name("group");
-            let (subjects, actions, resource) =
-                (frame.view.list_entities(&query)?, actions(frame)?, frame.query.name("resource"));
+            let subjects = frame.view.list_entities(&query)?;
+            let actions = actions(frame)?;
+            let resource = frame.query.name("resource");
             let group = query.members_of.and_then(|group| frame.view.entity(Kind::Subject, &group));
             let row = |subject: Entity| {
                 let cells = actions

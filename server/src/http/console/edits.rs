@@ -49,12 +49,14 @@ pub(super) fn plan(frame: &Frame, form: &Fields) -> Result<Planned, Error> {
             let mut entity = Entity::new(kind, form.required("name")?)
                 .in_groups(form.names("groups"))
                 .label(form.text("label"));
-            (entity.is_group, entity.includes) = (form.is_on("is_group"), form.names("includes"));
+            entity.is_group = form.is_on("is_group");
+            entity.includes = form.names("includes");
             planned(PutEntity::new(entity, PutMode::Create), format!("added {}", key()?))
         }
         "edit-entity" => guarded(form, &key()?, vec![edited_entity(frame, form)?.into()], "edited"),
         "join" => {
-            let (member, group) = (form.required("member")?, form.required("group")?);
+            let member = form.required("member")?;
+            let group = form.required("group")?;
             let join = match expiry(form)? {
                 Some(expires) if kind == Kind::Subject => Mutation::join_until(member, group, expires),
                 _ => Mutation::join(kind, member, group),
@@ -72,7 +74,8 @@ pub(super) fn plan(frame: &Frame, form: &Fields) -> Result<Planned, Error> {
             "moved",
         ),
         "rename" => {
-            let (key, new_name) = (key()?, form.required("new_name")?);
+            let key = key()?;
+            let new_name = form.required("new_name")?;
             let location = match key {
                 Key::Section(..) => frame.section_url(kind, &new_name),
                 Key::Rule(_) => frame.rule_url(&new_name),
@@ -114,8 +117,8 @@ pub(super) fn plan(frame: &Frame, form: &Fields) -> Result<Planned, Error> {
             let mut update = SettingsUpdate::default()
                 .guest(form.name("guest").unwrap_or_default())
                 .refuse_conflicts(form.is_on("refuse_conflicts"));
-            (update.strategy, update.grant_restriction) =
-                (form.parsed("strategy")?, form.parsed("grant_restriction")?);
+            update.strategy = form.parsed("strategy")?;
+            update.grant_restriction = form.parsed("grant_restriction")?;
             guarded(form, &Key::Settings, vec![update.into()], "changed")
         }
         "remedy" => Planned {
@@ -145,18 +148,21 @@ fn edited_entity(frame: &Frame, form: &Fields) -> Result<Entity, Error> {
         frame.view.entity(form.kind()?, &form.required("name")?).ok_or_else(|| changed_meanwhile(&"this"))?;
     entity.attributes = form.attributes("attributes")?;
     entity.when = form.optional("when");
-    (entity.order, entity.hidden) = (form.parsed("order")?.unwrap_or(0), form.is_on("hidden"));
+    entity.order = form.parsed("order")?.unwrap_or(0);
+    entity.hidden = form.is_on("hidden");
     entity.includes = form.names("includes");
     Ok(entity.label(form.text("label")).managers(form.names("managers")))
 }
 
 fn section(form: &Fields) -> Result<Section, Error> {
     let mut section = Section::new(form.kind()?, form.required("name")?).label(form.text("label"));
-    (section.order, section.hidden) = (form.parsed("order")?.unwrap_or(0), form.is_on("hidden"));
+    section.order = form.parsed("order")?.unwrap_or(0);
+    section.hidden = form.is_on("hidden");
     let list = |key: &str| {
         Some(form.names(key)).filter(|names| !names.is_empty() || form.is_on(&format!("limits_{key}")))
     };
-    (section.actions, section.owner_actions) = (list("actions"), list("owner_actions"));
+    section.actions = list("actions");
+    section.owner_actions = list("owner_actions");
     Ok(section)
 }
 
@@ -165,8 +171,10 @@ fn rule(form: &Fields) -> Result<Rule, Error> {
         Rule::deny(form.name("name").unwrap_or_default(), form.names("actions"), form.names("subjects"))
             .on(form.names("resources"));
     rule.effect = form.parsed("effect")?.unwrap_or(Effect::Deny);
-    (rule.value, rule.when, rule.via, rule.section) =
-        (form.optional("value"), form.optional("when"), form.name("via"), form.name("section"));
+    rule.value = form.optional("value");
+    rule.when = form.optional("when");
+    rule.via = form.name("via");
+    rule.section = form.name("section");
     rule.enabled = form.is_on("enabled");
     rule.expires = expiry(form)?;
     Ok(rule.note(form.text("note")))
@@ -181,8 +189,9 @@ fn expiry(form: &Fields) -> Result<Option<Timestamp>, Error> {
 
 /// Allows or denies one action to one subject by a rule of its own, or removes that rule.
 fn set_access(frame: &Frame, form: &Fields) -> Result<Planned, Error> {
-    let (subject, action, resource) =
-        (form.required("subject")?, form.required("action")?, form.name("resource"));
+    let subject = form.required("subject")?;
+    let action = form.required("action")?;
+    let resource = form.name("resource");
     let own = own_rule(&frame.view, &subject, &action, resource.as_ref());
     if fingerprint(&own) != form.text("seen") {
         return Err(changed_meanwhile(&"this access"));

@@ -30,7 +30,9 @@ struct EntityPage<'a> {
 pub(super) async fn page(frame: Frame) -> Rendered {
     frame
         .show(|frame| {
-            let (kind, name, policy) = (frame.query.kind()?, frame.query.required("name")?, &frame.view);
+            let kind = frame.query.kind()?;
+            let name = frame.query.required("name")?;
+            let policy = &frame.view;
             let key = Key::Entity(kind, name.clone());
             let entity =
                 &policy.entity(kind, &name).ok_or_else(|| Error::not_found(format!("there is no {key}")))?;
@@ -65,8 +67,9 @@ pub(super) async fn page(frame: Frame) -> Rendered {
 
 /// Groups come first, and then objects and wildcards, as far as the picker takes them.
 pub(super) async fn suggest(frame: Frame) -> Result<Json<Vec<Name>>, ErrorPage> {
-    let (kind, typed, takes) =
-        (frame.query.kind()?, frame.query.text("typed").to_owned(), frame.query.text("takes").to_owned());
+    let kind = frame.query.kind()?;
+    let typed = frame.query.text("typed").to_owned();
+    let takes = frame.query.text("takes").to_owned();
     let suggestions = frame.view.ask(move |policy| {
         let mut names = Vec::new();
         for is_group in [true, false].into_iter().filter(|is_group| *is_group || takes != "groups") {

@@ -28,13 +28,15 @@ pub(super) async fn check(frame: Frame) -> Rendered {
 }
 
 fn explain(frame: &Frame, action: &str) -> Result<Explanation, Error> {
-    let (query, mut facts) = (&frame.query, Facts::default());
+    let query = &frame.query;
+    let mut facts = Facts::default();
     facts.context = query.attributes("context")?;
     facts.subject_attributes = query.attributes("subject_attributes")?;
     facts.resource_attributes = query.attributes("resource_attributes")?;
     let facts =
         facts.subject_groups(query.names("subject_groups")).resource_groups(query.names("resource_groups"));
-    let (subject, resource) = (query.name("subject"), query.name("resource"));
+    let subject = query.name("subject");
+    let resource = query.name("resource");
     frame
         .view
         .explain(Check::new(subject.as_deref(), action).on(resource.as_deref()).with(&facts))

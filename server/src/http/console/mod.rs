@@ -77,7 +77,8 @@ pub(super) fn routes(app: &Arc<App>) -> Router<Arc<App>> {
 
 async fn admit(State(app): State<Arc<App>>, request: Request, next: Next) -> Response {
     let (parts, body) = request.into_parts();
-    let (caller, is_write) = (session::caller(&app, &parts), parts.method == Method::POST);
+    let caller = session::caller(&app, &parts);
+    let is_write = parts.method == Method::POST;
     admitted(
         caller,
         Kind { is_write, streams_in: is_write, ..Kind::default() },

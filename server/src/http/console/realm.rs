@@ -23,7 +23,8 @@ pub(super) async fn sections(frame: Frame) -> Rendered {
         .show(|frame| {
             let list = |kind: Kind| {
                 let mut query = SectionQuery::new(kind).page_token(frame.query.text(&kind.to_string()));
-                (query.include_hidden, query.page_size) = (true, SHOWN);
+                query.include_hidden = true;
+                query.page_size = SHOWN;
                 frame.view.list_sections(&query).map(|page| (kind.to_string(), page)).map_err(Error::from)
             };
             render(&SectionsPage {
@@ -46,7 +47,8 @@ struct SectionPage<'a> {
 }
 
 pub(super) async fn section(frame: Frame) -> Rendered {
-    let (kind, name) = (frame.query.kind()?, frame.query.required("name")?);
+    let kind = frame.query.kind()?;
+    let name = frame.query.required("name")?;
     let key = Key::Section(kind, name.clone());
     let section =
         frame.view.section(kind, &name).ok_or_else(|| Error::not_found(format!("there is no {key}")))?;

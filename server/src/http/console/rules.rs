@@ -18,11 +18,14 @@ struct RulesPage<'a> {
 pub(super) async fn list(frame: Frame) -> Rendered {
     frame
         .show(|frame| {
-            let (fields, mut query) = (&frame.query, RuleQuery::default());
+            let fields = &frame.query;
+            let mut query = RuleQuery::default();
             [query.subject, query.action, query.resource, query.section] =
                 ["subject", "action", "resource", "section"].map(|key| fields.name(key));
-            (query.search, query.value) = (fields.text("search").trim().to_owned(), fields.optional("value"));
-            (query.effect, query.enabled) = (fields.parsed("effect")?, fields.parsed("enabled")?);
+            query.search = fields.text("search").trim().to_owned();
+            query.value = fields.optional("value");
+            query.effect = fields.parsed("effect")?;
+            query.enabled = fields.parsed("enabled")?;
             let is_filtered = query != RuleQuery::default();
             let query =
                 query.inherited(fields.is_on("inherited")).page_size(50).page_token(fields.text("page"));
@@ -42,7 +45,8 @@ struct Editor<'a> {
 
 /// Without an id, a new rule that starts from the query's subject and resource.
 pub(super) async fn editor(frame: Frame) -> Rendered {
-    let (query, id) = (&frame.query, frame.query.name("id"));
+    let query = &frame.query;
+    let id = frame.query.name("id");
     let key = Key::Rule(id.clone().unwrap_or_default());
     let rule = match &id {
         Some(id) => frame.view.rule(id).ok_or_else(|| Error::not_found(format!("there is no {key}")))?,

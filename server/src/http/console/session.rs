@@ -68,7 +68,8 @@ pub(super) async fn home(
     Extension(site): Extension<Site>,
     request: Parts,
 ) -> Result<Redirect, ErrorPage> {
-    let (caller, realms) = (caller(&app, &request)?, app.realms.all());
+    let caller = caller(&app, &request)?;
+    let realms = app.realms.all();
     app.require_fresh(&app.freshness)?;
     let readable = realms
         .keys()
@@ -92,7 +93,8 @@ pub(super) async fn sign_in_page(Extension(site): Extension<Site>) -> Rendered {
 }
 
 fn go_home(site: &Site, headers: &HeaderMap, id: &str, lifetime: Duration) -> Response {
-    let (home, secure) = (format!("{}/", site.prefix), if site.is_https(headers) { "; Secure" } else { "" });
+    let home = format!("{}/", site.prefix);
+    let secure = if site.is_https(headers) { "; Secure" } else { "" };
     let cookie = format!(
         "{COOKIE}{id}; Path={home}; HttpOnly; SameSite=Strict; Max-Age={}{secure}",
         lifetime.as_secs()

@@ -32,7 +32,8 @@ pub(super) async fn submit(frame: Result<Frame, ErrorPage>, request: Request) ->
     session::require_own_page(request.headers())?;
     let frame = frame.map_err(|page| page.0)?;
     frame.caller.require(Scope::Admin, frame.realm())?;
-    let (has_file, _upload) = (frame.query.is_on("op"), frame.caller.quota.large_streams.charge(1)?);
+    let has_file = frame.query.is_on("op");
+    let _upload = frame.caller.quota.large_streams.charge(1)?;
     let limit = if has_file { FILE_BYTES } else { FORM_BYTES };
     let _bytes = frame.caller.quota.uploaded_bytes.charge(limit)?;
     let body = axum::body::to_bytes(request.into_body(), limit)
@@ -85,7 +86,9 @@ async fn write(
     let mut warnings = result.warnings.clone();
     if let Some(found) = &result.conflicts {
         warnings.extend(found.conflicts.iter().map(|conflict| format!("Conflict: {conflict}.")));
-        warnings.extend((!found.is_complete).then(|| "The search for conflicts was cut short.".to_owned()));
+        if !found.is_complete {
+            warnings.push("The search for conflicts was cut short.".to_owned());
+        }
     }
     let deleted: Vec<String> = result.deleted.iter().take(8).map(ToString::to_string).collect();
     let notice = match (result.change_count, result.deleted_count) {
@@ -128,7 +131,9 @@ fn with_lines(error: gacl_engine::Error) -> Error {
 }
 
 async fn change_realm(frame: &Frame, form: &Fields) -> Result<Response, Error> {
-    let (app, caller, name) = (&frame.app, &frame.caller, form.required("name")?);
+    let app = &frame.app;
+    let caller = &frame.caller;
+    let name = form.required("name")?;
     let (location, notice) = match form.text("op") {
         "add-realm" => app
             .create_realm(caller, &name, false)

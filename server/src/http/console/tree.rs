@@ -65,7 +65,8 @@ impl<'a> Loader<'a> {
         only: &str,
         page_token: &str,
     ) -> Result<Branch<'a>, Error> {
-        let (frame, kind) = (self.frame, self.kind.to_string());
+        let frame = self.frame;
+        let kind = self.kind.to_string();
         let mut branch = Branch { frame, kind: self.kind, nodes: Vec::new(), more: Vec::new() };
         for part in ["groups", "objects"].into_iter().filter(|part| only.is_empty() || only == *part) {
             let mut query = EntityQuery::new(self.kind)
@@ -73,9 +74,10 @@ impl<'a> Loader<'a> {
                 .include_hidden(true)
                 .page_size(BRANCH_SIZE)
                 .page_token(page_token);
-            (query.ungrouped, query.by_display_order) =
-                (group.is_none() && search.is_empty(), search.is_empty());
-            (query.members_of, query.search) = (group.clone(), search.to_owned());
+            query.ungrouped = group.is_none() && search.is_empty();
+            query.by_display_order = search.is_empty();
+            query.members_of = group.clone();
+            query.search = search.to_owned();
             let page = frame.view.list_entities(&query)?;
             self.budget = self.budget.saturating_sub(page.items.len());
             for entity in page.items {
@@ -101,7 +103,9 @@ impl<'a> Loader<'a> {
                 ("only", part),
                 ("page", &page.next_page_token),
             ];
-            branch.more.extend((!page.next_page_token.is_empty()).then(|| frame.link("branch", &rest)));
+            if !page.next_page_token.is_empty() {
+                branch.more.push(frame.link("branch", &rest));
+            }
         }
         Ok(branch)
     }
@@ -129,7 +133,8 @@ fn show(frame: &Frame, kind: Kind) -> Result<axum::response::Html<String>, Error
 
 pub(super) async fn branch(frame: Frame) -> Rendered {
     let branch = |frame: &Frame| {
-        let (query, mut loader) = (&frame.query, Loader { frame, kind: frame.query.kind()?, budget: 0 });
+        let query = &frame.query;
+        let mut loader = Loader { frame, kind: frame.query.kind()?, budget: 0 };
         render(&loader.branch(
             query.name("group"),
             query.text("search"),

@@ -50,7 +50,11 @@ impl Connection {
         let driver = tokio::spawn(async move {
             while let Some(Ok(message)) = std::future::poll_fn(|context| driver.poll_message(context)).await {
                 match message {
-                    AsyncMessage::Notification(_) => changed.iter().for_each(|changed| changed.notify_one()),
+                    AsyncMessage::Notification(_) => {
+                        if let Some(changed) = &changed {
+                            changed.notify_one();
+                        }
+                    }
                     AsyncMessage::Notice(notice) if notice.parsed_severity() == Some(Severity::Warning) => {
                         *lock(&last_warning) = Some(notice.message().to_owned());
                     }

@@ -108,8 +108,8 @@ impl Postgres {
         meanwhile: Meanwhile<'_>,
         work: impl Future<Output = Result<T, StoreError>>,
     ) -> Result<T, StoreError> {
-        let (since, mut work) =
-            (std::time::Instant::now(), std::pin::pin!(self.closed.run_until_cancelled(work)));
+        let since = std::time::Instant::now();
+        let mut work = std::pin::pin!(self.closed.run_until_cancelled(work));
         loop {
             match self.runtime.block_on(async { tokio::time::timeout(MEANWHILE_INTERVAL, &mut work).await }) {
                 Ok(Some(result)) => return result,
@@ -170,9 +170,10 @@ impl Store for Postgres {
     }
 
     fn write_pack(&self, id: u64, chunks: &mut dyn Iterator<Item = Vec<u8>>) -> Result<(), StoreError> {
-        (0..).zip(chunks).try_for_each(|(number, chunk)| {
-            self.using(PAGE, async |connection| sql::write_chunk(connection, id, number, &chunk).await)
-        })
+        for (number, chunk) in (0..).zip(chunks) {
+            self.using(PAGE, async |connection| sql::write_chunk(connection, id, number, &chunk).await)?;
+        }
+        Ok(())
     }
 
     fn read_pack(
@@ -184,8 +185,10 @@ impl Store for Postgres {
     }
 
     fn drop_packs(&self, ids: &[u64]) -> Result<(), StoreError> {
-        ids.iter()
-            .try_for_each(|id| self.using(LOAD, async |connection| sql::drop_pack(connection, *id).await))
+        for id in ids {
+            self.using(LOAD, async |connection| sql::drop_pack(connection, *id).await)?;
+        }
+        Ok(())
     }
 
     fn packs_older_than(&self, age: Duration) -> Result<Vec<u64>, StoreError> {
@@ -245,7 +248,9 @@ impl Transaction for Locked<'_> {
         if let Some(warning) = connection.take_warning() {
             return Err(StoreError::OutcomeUnknown(warning));
         }
-        Arc::into_inner(connection).into_iter().for_each(|it| self.store.release(it));
+        if let Some(it) = Arc::into_inner(connection) {
+            self.store.release(it);
+        }
         Ok(())
     }
 }
@@ -254,8 +259,9 @@ impl Drop for Locked<'_> {
     fn drop(&mut self) {
         if let Some(connection) = self.connection.take()
             && self.store.on(QUICK, &mut || {}, sql::run(&connection, "ROLLBACK")).is_ok()
+            && let Some(it) = Arc::into_inner(connection)
         {
-            Arc::into_inner(connection).into_iter().for_each(|it| self.store.release(it));
+            self.store.release(it);
         }
     }
 }

@@ -200,7 +200,8 @@ fn pairs(url: &str) -> Option<Vec<(String, String)>> {
         None => Some(host.split_once(':').unwrap_or((host, ""))),
     });
     let (names, ports): (Vec<&str>, Vec<&str>) = hosts.collect::<Option<_>>()?;
-    let (names, ports) = (names.join(","), ports.join(","));
+    let names = names.join(",");
+    let ports = ports.join(",");
     let parts =
         [("user", user), ("password", password), ("host", &names), ("port", &ports), ("dbname", database)];
     let parts = parts.into_iter().filter(|(_, value)| value.bytes().any(|byte| byte != b',')).map(Some);
@@ -211,7 +212,8 @@ fn pairs(url: &str) -> Option<Vec<(String, String)>> {
 
 /// A line is `host:port:database:user:password`, with `*` for any and a backslash to escape.
 fn password_in(line: &str, wanted: [&str; 4]) -> Option<String> {
-    let (mut fields, mut characters) = (vec![(String::new(), false)], line.chars());
+    let mut fields = vec![(String::new(), false)];
+    let mut characters = line.chars();
     while let Some(character) = characters.next() {
         let (text, is_escaped) = fields.last_mut()?;
         match character {

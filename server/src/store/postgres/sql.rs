@@ -58,11 +58,14 @@ pub(super) async fn prepare(connection: &Connection) -> Result<(), StoreError> {
     match missing.iter().map(|row| column(row, 0)).collect::<Result<Vec<&str>, _>>()?[..] {
         [] => {}
         [_, _, _, _] => {
-            run(connection, &format!("{TABLES} {PACKS} INSERT INTO gacl_format VALUES ({FORMAT_VERSION}, 0)"))
-                .await?
+            run(
+                connection,
+                &format!("{TABLES} {PACKS} INSERT INTO gacl_format VALUES ({FORMAT_VERSION}, 0)"),
+            )
+            .await?;
         }
         ["gacl_packs"] if matches!(heads(connection).await?, Stored::Format1(_)) => {
-            run(connection, PACKS).await?
+            run(connection, PACKS).await?;
         }
         [table, ..] => return Err(StoreError::damaged(format_args!("the table {table} is missing"))),
     }

@@ -54,7 +54,8 @@ impl Target {
 
     /// Starts at the host that last answered.
     pub(super) async fn connect(&self, changed: Option<Arc<Notify>>) -> Result<Connection, StoreError> {
-        let (first, mut failures) = (self.last_good.load(Ordering::Relaxed), Vec::new());
+        let first = self.last_good.load(Ordering::Relaxed);
+        let mut failures = Vec::new();
         let patience = self.config.get_connect_timeout().copied().unwrap_or(QUICK);
         for index in (first..self.hosts.len()).chain(0..first) {
             let (host, last_failure) = &self.hosts[index];
@@ -109,7 +110,8 @@ impl Target {
 
     /// Returns at a pooler that shares sessions, where a LISTEN would be left behind for others.
     pub(super) async fn listen(&self, channel: &str, changed: Arc<Notify>) {
-        let (pause, listen) = (Duration::from_secs(1), format!("LISTEN {channel}"));
+        let pause = Duration::from_secs(1);
+        let listen = format!("LISTEN {channel}");
         loop {
             match timeout(super::LOCK_WAIT, self.own_session(changed.clone())).await {
                 Ok(Ok(None)) => {
@@ -136,7 +138,8 @@ impl Target {
 
     /// A pooler either lends the first connection's process to the second, or gives the first another.
     async fn own_session(&self, changed: Arc<Notify>) -> Result<Option<Connection>, StoreError> {
-        let (first, second) = (self.connect(Some(changed)).await?, self.connect(None).await?);
+        let first = self.connect(Some(changed)).await?;
+        let second = self.connect(None).await?;
         let mut processes = [0; 3];
         for (process, connection) in processes.iter_mut().zip([&first, &second, &first]) {
             *process = connection.ask::<i32>("pg_backend_pid()").await?;
@@ -169,8 +172,12 @@ fn common_config(settings: &Settings) -> Result<Config, String> {
             &[("postgres", SslNegotiation::Postgres), ("direct", SslNegotiation::Direct)],
         )?)
         .keepalives(settings.number::<i64>("keepalives")? != Some(0));
-    settings.text("dbname").into_iter().for_each(|name| _ = config.dbname(name));
-    settings.text("options").into_iter().for_each(|options| _ = config.options(options));
+    if let Some(name) = settings.text("dbname") {
+        config.dbname(name);
+    }
+    if let Some(options) = settings.text("options") {
+        config.options(options);
+    }
     let positive = |key| {
         settings
             .number::<i32>(key)
@@ -179,10 +186,14 @@ fn common_config(settings: &Settings) -> Result<Config, String> {
     let seconds = |key| positive(key).map(|number| number.map(|it| Duration::from_secs(it.into())));
     config.connect_timeout(seconds("connect_timeout")?.unwrap_or(Duration::from_secs(3)));
     config.keepalives_idle(seconds("keepalives_idle")?.unwrap_or(Duration::from_secs(10)));
-    seconds("keepalives_interval")?.into_iter().for_each(|time| _ = config.keepalives_interval(time));
-    positive("keepalives_count")?.into_iter().for_each(|count| _ = config.keepalives_retries(count));
-    positive("tcp_user_timeout")?
-        .into_iter()
-        .for_each(|millis| _ = config.tcp_user_timeout(Duration::from_millis(millis.into())));
+    if let Some(time) = seconds("keepalives_interval")? {
+        config.keepalives_interval(time);
+    }
+    if let Some(count) = positive("keepalives_count")? {
+        config.keepalives_retries(count);
+    }
+    if let Some(millis) = positive("tcp_user_timeout")? {
+        config.tcp_user_timeout(Duration::from_millis(millis.into()));
+    }
     Ok(config)
 }

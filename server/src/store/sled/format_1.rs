@@ -26,7 +26,8 @@ struct Parcel {
 
 /// It only reads the old store.
 pub(super) fn copy(old: &sled::Db, new: &Sled) -> Result<(), StoreError> {
-    let (parcels, mut heads) = (read_all::<Parcel>(old, b"p")?, read_all::<Head>(old, b"h")?);
+    let parcels = read_all::<Parcel>(old, b"p")?;
+    let mut heads = read_all::<Head>(old, b"h")?;
     if !heads.iter().any(|head| head.name == gacl_proto::DEFAULT_REALM) && old.iter().next().is_some() {
         return Err(StoreError::damaged("the realm \"default\" is missing"));
     }
@@ -37,7 +38,8 @@ pub(super) fn copy(old: &sled::Db, new: &Sled) -> Result<(), StoreError> {
         }
         let policy = policy(old, head, &parcels)?;
         head.checkpoint = Checkpoint::write(new, &policy, head.tag, 0)?;
-        (head.digest, head.oldest) = (Some(policy.digest()), head.revision + 1);
+        head.digest = Some(policy.digest());
+        head.oldest = head.revision + 1;
         let mut entries = Vec::new();
         for value in values(old.scan_prefix(prefix(b'j', head.id))) {
             let entry = Entry::decode(whole(value)?).map_err(StoreError::damaged)?.packed(new)?;
@@ -59,7 +61,8 @@ fn policy(old: &sled::Db, head: &Head, parcels: &[Parcel]) -> Result<Policy, Sto
     let of_realm = parcels.iter().filter(|parcel| parcel.realm == head.id);
     let newer: BTreeMap<&[u8], &Bytes> =
         of_realm.flat_map(|it| it.keys.iter().map(Vec::as_slice).zip(&it.records)).collect();
-    let (table, mut records) = (prefix(b'r', head.id), Vec::new());
+    let table = prefix(b'r', head.id);
+    let mut records = Vec::new();
     for piece in old.scan_prefix(&table) {
         let (key, piece) = piece.map_err(failed)?;
         // After the record's key come a zero and the piece's number; the first piece starts with a count.
@@ -70,7 +73,9 @@ fn policy(old: &sled::Db, head: &Head, parcels: &[Parcel]) -> Result<Policy, Sto
             records.extend_from_slice(piece.get(if *number == [0; 5] { 4 } else { 0 }..).unwrap_or_default());
         }
     }
-    newer.values().for_each(|record| records.extend_from_slice(record));
+    for record in newer.values() {
+        records.extend_from_slice(record);
+    }
     let mut draft = Policy::default().draft();
     replay::apply(&mut draft, records.into())?;
     draft.finish(head.revision).map_err(StoreError::damaged)

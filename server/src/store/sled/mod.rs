@@ -74,7 +74,9 @@ impl Sled {
         copy: &Path,
     ) -> Result<(Self, Option<StoreError>, bool), StoreError> {
         let format = File::open(path.join("FORMAT")).ok();
-        format.iter().try_for_each(folder::lock)?;
+        if let Some(format) = &format {
+            folder::lock(format)?;
+        }
         folder::copy_store(path, copy).map_err(unavailable)?;
         let version = Folder::claim(copy)?.1.ok_or_else(|| unavailable("it holds no store"))?;
         Self::open_despite_loss(copy).map(|(store, loss)| (store, loss, version == 1))
@@ -135,7 +137,8 @@ impl Sled {
         witness: Option<Witness>,
         folder: Option<Folder>,
     ) -> Result<Self, StoreError> {
-        let (tree, packs) = (open_tree(path)?, PackFiles::open(packs).map_err(unavailable)?);
+        let tree = open_tree(path)?;
+        let packs = PackFiles::open(packs).map_err(unavailable)?;
         let log_file = File::options().write(true).open(path.join("db")).map_err(unavailable)?;
         // What was recovered may have reached only the page cache, and is about to be published.
         tree.flush().map_err(failed)?;
@@ -159,8 +162,9 @@ impl Sled {
         put(&mut pieces, b"s", &Root { commits, checksum: batch.checksum }.encode_to_vec());
         let written = (open.tree.apply_batch(pieces).and_then(|()| open.tree.flush()).map_err(unavailable))
             .and_then(|_| open.log_file.sync_data().map_err(unavailable))
-            .and_then(|()| {
-                open.witness.iter().try_for_each(|witness| witness.write(commits)).map_err(unavailable)
+            .and_then(|()| match &open.witness {
+                Some(witness) => witness.write(commits).map_err(unavailable),
+                None => Ok(()),
             });
         open.commits.store(commits, Ordering::Relaxed);
         written.map_err(|error| {
@@ -189,8 +193,11 @@ fn open_tree(path: &Path) -> Result<sled::Db, StoreError> {
 
 fn pieces_of(tree: &sled::Db, batch: &Batch) -> sled::Result<sled::Batch> {
     let mut pieces = sled::Batch::default();
-    let remove = |pieces: &mut sled::Batch, old: sled::Iter| {
-        old.keys().try_for_each(|key| key.map(|key| pieces.remove(key)))
+    let remove = |pieces: &mut sled::Batch, old: sled::Iter| -> sled::Result<()> {
+        for key in old.keys() {
+            pieces.remove(key?);
+        }
+        Ok(())
     };
     for (realm, table) in batch.erased.iter().flat_map(|realm| [(*realm, b'h'), (*realm, b'j')]) {
         remove(&mut pieces, tree.scan_prefix(prefix(table, realm)))?;
@@ -245,7 +252,8 @@ impl Store for Sled {
     }
 
     fn entries(&self, realm: u64, revisions: RangeInclusive<u64>) -> Result<Vec<Entry>, StoreError> {
-        let (mut entries, mut bytes) = (Vec::new(), 0);
+        let mut entries = Vec::new();
+        let mut bytes = 0;
         for value in values(self.opened()?.tree.range(entry_range(realm, &revisions))) {
             let Some(value) = value?.filter(|_| bytes < ENTRIES_BYTES) else { break };
             bytes += value.len() as u64;
@@ -268,7 +276,10 @@ impl Store for Sled {
     }
 
     fn drop_packs(&self, ids: &[u64]) -> Result<(), StoreError> {
-        ids.iter().try_for_each(|id| self.packs.remove(*id)).map_err(unavailable)
+        for id in ids {
+            self.packs.remove(*id).map_err(unavailable)?;
+        }
+        Ok(())
     }
 
     fn packs_older_than(&self, age: Duration) -> Result<Vec<u64>, StoreError> {

@@ -51,6 +51,8 @@ pub(super) fn put(pieces: &mut sled::Batch, key: &[u8], value: &[u8]) {
 
 pub(super) fn remove(tree: &sled::Db, pieces: &mut sled::Batch, key: &[u8]) -> sled::Result<()> {
     let count = tree.get(piece_key(key, 0))?.map_or(0, |first| split_count(&first).0);
-    (0..count).for_each(|index| pieces.remove(piece_key(key, index)));
+    for index in 0..count {
+        pieces.remove(piece_key(key, index));
+    }
     Ok(())
 }
