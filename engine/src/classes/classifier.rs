@@ -1,5 +1,7 @@
 //! Describing a name by all that its checks can depend on.
 
+use std::hash::{Hash, Hasher};
+
 use foldhash::HashMap;
 
 use super::RelevantRules;
@@ -11,7 +13,7 @@ use crate::model::name;
 use crate::{Effect, EntityKind, Policy, Timestamp};
 
 /// One thing about a name that can influence its checks.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Feature {
     /// It is at or below this place, which has relevant rules.
     Under(Id),
@@ -31,6 +33,23 @@ pub(crate) enum Feature {
     UnderDeny,
     /// In a row filter, in place of `Itself`: it has a rule of its own that says the same as this one.
     OwnRule(RuleId),
+}
+
+/// Hashes one word where the derived code would hash two, since classifying is mostly hashing.
+impl Hash for Feature {
+    #[inline]
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        state.write_u32(match *self {
+            Self::Under(number)
+            | Self::Itself(number)
+            | Self::DirectlyIn(number)
+            | Self::InBoundedSection(number)
+            | Self::ReadByCondition(number)
+            | Self::Attributes(number)
+            | Self::OwnRule(number) => number,
+            Self::IsGroup | Self::IsInAGroup | Self::UnderAllow | Self::UnderDeny => 0,
+        });
+    }
 }
 
 /// Describes the names of one side of one policy.

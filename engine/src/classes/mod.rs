@@ -15,6 +15,6 @@ mod relevant;
 mod rows;
 
 pub(crate) use classifier::{ActionView, Classifier, Feature};
-pub(crate) use partition::Partition;
+pub(crate) use partition::{Class, Partition};
 pub(crate) use relevant::{RelevantRules, rules_for_open_entity};
 pub(crate) use rows::{RowClasses, RowClassifier, RowCondition};

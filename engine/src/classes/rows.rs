@@ -240,5 +240,5 @@ fn partition(mut ids: Vec<Id>, mut describe: impl FnMut(Id, &mut Vec<Feature>)) 
             partition.add(&features, id);
         }
     }
-    partition.classes.into_iter().map(|class| class.members).collect()
+    partition.into_classes().map(|class| class.members).collect()
 }

@@ -4,7 +4,6 @@ use super::{Form, Places, Request, RequestEntity};
 use crate::base::error::Within;
 use crate::base::text::quote;
 use crate::index::{EVERYTHING, Id, NO_RESOURCE, Node, SOME_DENY, Side};
-use crate::model::name;
 use crate::{EntityKind, Error, Name, Strategy, Timestamp};
 
 #[derive(Default)]
@@ -101,46 +100,67 @@ impl Ancestors {
         if self.is_adjusted { self.parents.ids() } else { stored() }.iter().chain(&self.joined).copied()
     }
 
+    /// Fills in the places, nearest first and in the order of `zend`.
     #[inline(always)]
     pub(crate) fn gather(&mut self, side: &Side, request: &Request<'_>, kind: EntityKind) {
+        let entity = request.entity(kind);
         self.places.clear();
-        let parents = if self.is_adjusted { Some(&self.parents) } else { None };
-        add_places(
-            &mut self.places,
-            side,
-            request.entity(kind),
-            parents.map(Places::ids),
-            &self.joined,
-            || request.now(),
-        );
+        if self.is_adjusted {
+            self.gather_adjusted(side, request);
+        } else {
+            add_lasting_places(&mut self.places, side, entity, kind);
+        }
+        if !self.joined.is_empty() {
+            self.gather_joined(side);
+        }
+        add_wildcards(&mut self.places, side, entity);
+    }
+
+    #[inline(never)]
+    fn gather_adjusted(&mut self, side: &Side, request: &Request<'_>) {
+        if let Some(node) = request.entity(side.kind).node {
+            self.places.add(node.id);
+        }
+        for parent in self.parents.ids().iter().rev() {
+            let node = side.node(*parent);
+            if node.is_hub() {
+                self.places.add_chain(*parent, side.above(node));
+            } else if self.places.add(*parent) {
+                // Unlike a stored parent, a passed one may be a leaf, whose node does not hold all its ancestors.
+                self.places.add_above(side, node, || request.now());
+            }
+        }
+    }
+
+    #[inline(never)]
+    fn gather_joined(&mut self, side: &Side) {
+        for group in &self.joined {
+            self.places.add_lineages(side, &[*group]);
+        }
     }
 }
 
-/// Adds an entity's places as a check at `now` would gather them, if it passed no groups and met no condition.
+/// Adds an entity's places as `gather` would at `now`, if no group were passed and no condition met.
 pub(crate) fn add_stored_places(
     places: &mut Places,
     side: &Side,
     entity: &RequestEntity<'_>,
     now: Timestamp,
 ) {
-    let expiring = entity.node.filter(|node| node.is_expiring());
-    let live_parents: Option<Vec<Id>> = expiring.map(|node| side.live_parents(node, move || now).collect());
-    add_places(places, side, entity, live_parents.as_deref(), &[], || now);
+    match entity.node {
+        Some(node) if node.is_expiring() => {
+            places.add(node.id);
+            places.add_above(side, node, || now);
+        }
+        _ => add_lasting_places(places, side, entity, side.kind),
+    }
+    add_wildcards(places, side, entity);
 }
 
-/// Adds an entity's places, nearest first and in the order of `zend`. A leaf itself and the wildcards may be left
-/// out if no rule lists them. `parents`, if given, replace the stored ones.
+/// Adds an entity whose memberships never end, and its ancestors. A leaf that no rule lists is left out.
 #[inline(always)]
-fn add_places(
-    places: &mut Places,
-    side: &Side,
-    entity: &RequestEntity<'_>,
-    parents: Option<&[Id]>,
-    joined: &[Id],
-    now: impl Fn() -> Timestamp,
-) {
+fn add_lasting_places(places: &mut Places, side: &Side, entity: &RequestEntity<'_>, kind: EntityKind) {
     match (entity.node, entity.form) {
-        (Some(node), _) if parents.is_some() => places.add_all(&[node.id]),
         (Some(node), _) if node.is_hub() => places.add_chain(node.id, side.above(node)),
         (Some(node), _) => {
             if node.is_listed() {
@@ -148,45 +168,26 @@ fn add_places(
             }
             places.add_lineages(side, side.above(node));
         }
-        (None, Form::Absent) if side.kind == EntityKind::Resource => places.add_all(&[NO_RESOURCE]),
+        (None, Form::Absent) if kind == EntityKind::Resource => places.add_all(&[NO_RESOURCE]),
         (None, Form::EveryAction) => places.add_all(&[SOME_DENY]),
         (None, _) => {}
     }
-    if let Some(parents) = parents {
-        add_given_parents(places, side, parents, now);
-    }
-    if !joined.is_empty() || !side.wildcards.is_empty() {
-        add_joined_groups_and_section(places, side, entity, joined);
+}
+
+/// Adds `section:*` and `*`, where a rule lists them.
+#[inline(always)]
+fn add_wildcards(places: &mut Places, side: &Side, entity: &RequestEntity<'_>) {
+    if !side.wildcards.is_empty() {
+        add_section_wildcard(places, side, entity.name);
     }
     if side.everything_is_listed {
         places.add_chain(EVERYTHING, &[]);
     }
 }
 
-/// Unlike a stored parent, a passed one may be a leaf, whose node does not hold all its ancestors.
 #[inline(never)]
-fn add_given_parents(places: &mut Places, side: &Side, parents: &[Id], now: impl Fn() -> Timestamp) {
-    for parent in parents.iter().rev() {
-        let node = side.node(*parent);
-        if node.is_hub() {
-            places.add_chain(*parent, side.above(node));
-        } else if places.add(*parent) {
-            places.add_above(side, node, &now);
-        }
-    }
-}
-
-#[inline(never)]
-fn add_joined_groups_and_section(
-    places: &mut Places,
-    side: &Side,
-    entity: &RequestEntity<'_>,
-    joined: &[Id],
-) {
-    for group in joined {
-        places.add_lineages(side, &[*group]);
-    }
-    if let Some(wildcard) = name::split(entity.name).0.and_then(|section| side.wildcard(section)) {
+fn add_section_wildcard(places: &mut Places, side: &Side, name: &str) {
+    if let Some(wildcard) = side.wildcard_over(name) {
         places.add(wildcard);
     }
 }

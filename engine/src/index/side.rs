@@ -155,6 +155,11 @@ impl Side {
         self.wildcards.find_by(|(name, _)| name.as_str().cmp(section)).map(|(_, id)| *id)
     }
 
+    /// The wildcard of a name's section, if a rule lists it.
+    pub(crate) fn wildcard_over(&self, name: &str) -> Option<Id> {
+        self.wildcard(name::split(name).0?)
+    }
+
     pub(crate) fn name(&self, id: Id) -> &str {
         self.node(id).name()
     }

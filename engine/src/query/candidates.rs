@@ -1,7 +1,7 @@
 //! The names that a lookup has to check: those under some allow rule that fits its other two names.
 
 use crate::classes::rules_for_open_entity;
-use crate::evaluation::{EvaluationContext, Places, Request, RequestEntity, add_stored_places};
+use crate::evaluation::{EvaluationContext, Places, Request};
 use crate::index::{EVERYTHING, Id, Node, Side};
 use crate::{EntityKind, Name, Policy, Timestamp};
 
@@ -49,7 +49,6 @@ impl<'a> Candidates<'a> {
         let mut collected = Vec::new();
         let mut last = after.as_bytes();
         let mut sorted: Option<std::vec::IntoIter<Node<'a>>> = None;
-        let mut own_places = Places::default();
         std::iter::from_fn(move || {
             let is_in_section = |node: &Node<'_>| node.name_bytes().starts_with(prefix.as_bytes());
             while sorted.is_none() {
@@ -64,7 +63,7 @@ impl<'a> Candidates<'a> {
                 } else {
                     let node = in_order.next().filter(is_in_section)?;
                     if std::mem::replace(&mut last, node.name_bytes()) != node.name_bytes()
-                        && self.covers(node, &mut own_places)
+                        && self.covers(node)
                     {
                         return Some(node);
                     }
@@ -84,19 +83,13 @@ impl<'a> Candidates<'a> {
             .chain(side.under(places.filter(|place| !side.is_wildcard(*place))))
     }
 
-    fn covers(&self, node: Node<'_>, own_places: &mut Places) -> bool {
-        if self.places.contains(EVERYTHING) || self.places.contains(node.id) {
-            return true;
-        }
-        own_places.clear();
-        // As `everything` does, this takes in the memberships that have ended. The check will rule them out.
-        add_stored_places(
-            own_places,
-            self.side,
-            &RequestEntity::named(node.name(), Some(node)),
-            Timestamp::MIN,
-        );
-        own_places.ids().iter().any(|place| self.places.contains(*place))
+    /// Whether `everything` has the node. Both count memberships that have ended, which the check rules out.
+    fn covers(&self, node: Node<'_>) -> bool {
+        let side = self.side;
+        let mut places = [node.id, EVERYTHING].into_iter().chain(side.ancestors(node, || Timestamp::MIN));
+        places.any(|place| self.places.contains(place))
+            || (!side.wildcards.is_empty()
+                && side.wildcard_over(node.name()).is_some_and(|place| self.places.contains(place)))
     }
 
     pub(super) fn wildcards(&self) -> Vec<Name> {

@@ -3,7 +3,7 @@
 use foldhash::{HashMap, HashSet};
 
 use super::area::{Area, Mark, Member};
-use crate::classes::{ActionView, Classifier, Feature, Partition};
+use crate::classes::{ActionView, Class, Classifier, Feature, Partition};
 use crate::evaluation::{Places, add_stored_places};
 use crate::index::{Id, RuleId};
 use crate::model::name;
@@ -30,7 +30,7 @@ pub(super) struct Classes<'a> {
     pub(super) area: &'a Area<'a>,
     /// For each policy.
     classifiers: Vec<Classifier<'a>>,
-    partition: Partition<Signature, Member<'a>>,
+    classes: Vec<Class<Signature, Member<'a>>>,
 }
 
 /// Classes that one action cannot tell apart either.
@@ -51,7 +51,8 @@ impl<'a> Classes<'a> {
     ) -> Option<Self> {
         let classifiers =
             area.policies.iter().zip(rules).map(|(policy, rules)| Classifier::new(policy, area.kind, rules));
-        let mut this = Self { area, classifiers: classifiers.collect(), partition: Partition::new() };
+        let mut this = Self { area, classifiers: classifiers.collect(), classes: Vec::new() };
+        let mut partition = Partition::new();
         let special = this.special_ids(changed);
         let mut signature = Signature::default();
         let mut places = Places::default();
@@ -70,11 +71,11 @@ impl<'a> Classes<'a> {
                 }
             }
             if let Some(class) = shortcut.and_then(|key| by_parents.get(&key)) {
-                this.partition.classes[*class].members.push(member);
+                partition.add_at(*class, member);
                 continue;
             }
             this.describe(member, number, now, &mut places, &mut signature);
-            let class = this.partition.add(&signature, member);
+            let class = partition.add(&signature, member);
             if let Some(key @ (parents, _)) = shortcut
                 && parents.len() < 3
                 && !signature.is_unique()
@@ -83,6 +84,7 @@ impl<'a> Classes<'a> {
             }
             budget.spend(2 + places.ids().len() / 4)?;
         }
+        this.classes = partition.into_classes().collect();
         Some(this)
     }
 
@@ -131,7 +133,7 @@ impl<'a> Classes<'a> {
         }
         for (index, policy) in self.area.policies.iter().enumerate() {
             let reached: HashSet<&Feature> =
-                self.partition.classes.iter().flat_map(|class| &class.key.features[index]).collect();
+                self.classes.iter().flat_map(|class| &class.key.features[index]).collect();
             rules[index].retain(|id| {
                 policy.rules[*id]
                     .list(self.area.kind)
@@ -158,7 +160,7 @@ impl<'a> Classes<'a> {
             .collect();
         let mut narrowed = Signature::default();
         let mut merged = Partition::new();
-        for (position, class) in self.partition.classes.iter().enumerate() {
+        for (position, class) in self.classes.iter().enumerate() {
             budget.spend(1)?;
             narrowed.marks.clear();
             narrowed.marks.extend(class.key.marks.iter().filter(|mark| marks.contains(mark)));
@@ -173,15 +175,15 @@ impl<'a> Classes<'a> {
                 merged.add(&narrowed, position);
             }
         }
-        let merged = merged.classes.into_iter().map(|class| Merged {
+        let merged = merged.into_classes().map(|class| Merged {
             marks: class.key.marks,
-            example: self.partition.classes[class.members[0]].members[0],
+            example: self.classes[class.members[0]].members[0],
             classes: class.members,
         });
         Some(merged.collect())
     }
 
     pub(super) fn members<'m>(&'m self, merged: &'m Merged<'a>) -> impl Iterator<Item = Member<'a>> + 'm {
-        merged.classes.iter().flat_map(|class| self.partition.classes[*class].members.iter().copied())
+        merged.classes.iter().flat_map(|class| self.classes[*class].members.iter().copied())
     }
 }

@@ -61,10 +61,12 @@ fn unusual<'r, T: Eq + Hash>(
     for (class, result) in classes.iter().zip(results) {
         if *result != results[0] {
             let position = by_result.position_of(&result);
-            by_result.classes[position].members.extend(class.iter().map(|id| value_of(side, *id)));
+            for id in class {
+                by_result.add_at(position, value_of(side, *id));
+            }
         }
     }
-    by_result.classes.into_iter().map(|class| (class.key, class.members))
+    by_result.into_classes().map(|class| (class.key, class.members))
 }
 
 /// A name without its section, as a table holds it.
