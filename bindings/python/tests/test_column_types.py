@@ -10,7 +10,7 @@ from decimal import Decimal
 import pytest
 from conftest import database_url
 from sqlalchemy import Column, MetaData, Table, create_engine, make_url, select, text, types
-from sqlalchemy.dialects import mysql
+from sqlalchemy.dialects import mysql, sqlite
 from sqlalchemy.ext.asyncio import create_async_engine
 
 import gacl
@@ -122,6 +122,32 @@ def test_a_filter_agrees_with_checks_of_what_is_loaded(driver, query, start):
     using(driver, query, work)
 
 
+@pytest.mark.parametrize(("stored", "declared"), [("TIMESTAMP", types.DateTime()), ("DATETIME", types.TIMESTAMP())])
+def test_mysql_tells_a_timestamp_from_a_datetime_whatever_the_model_says(stored, declared):
+    table = Table("misdeclared", MetaData(), Column("id", types.Integer), Column("value", declared))
+    everything = {"subjects": "*", "resources": "*"}
+    embargo = {"deny": "read", "when": EMBARGO.replace("@", "resource.attributes.value")}
+    replica = gacl.Replica.from_policy(json.dumps({"rules": [everything | {"allow": "read"}, everything | embargo]}))
+    readable = allowed(replica, "ana", "read", section="doc", id=table.c.id, attributes={"value": table.c.value})
+    with create_engine(database_url("mysql")).connect() as connection:
+        connection.execute(text("SET time_zone = '+00:00'"))
+        connection.execute(text(f"CREATE TEMPORARY TABLE misdeclared (id int, value {stored})"))
+        connection.execute(table.insert(), [{"id": at, "value": it} for at, it in enumerate(TIMES)])
+        for zone in ["-09:00", "+09:00"]:
+            connection.execute(text(f"SET time_zone = '{zone}'"))
+            assert list(connection.scalars(select(table.c.id).where(readable))) == [0]
+
+
+def test_a_column_that_no_rule_reads_hides_no_row():
+    table = Table("docs", MetaData(), Column("id", types.Integer), Column("price", types.Numeric(10, 2)))
+    replica = gacl.Replica.from_policy('{"rules": [{"allow": "read", "subjects": "*", "resources": "*"}]}')
+    readable = allowed(replica, "ana", "read", section="doc", id=table.c.id, attributes={"price": table.c.price})
+    with create_engine("sqlite://").connect() as connection:
+        table.create(connection)
+        connection.execute(table.insert(), {"id": 1, "price": 0.125})
+        assert list(connection.scalars(select(table.c.id).where(readable))) == [1]
+
+
 class Lowered(types.TypeDecorator):
     impl = types.String
     cache_ok = True
@@ -140,6 +166,7 @@ class Reversed(types.String):
         types.String().with_variant(Reversed(), "sqlite"),
         mysql.SET("a"),
         types.JSON(),
+        sqlite.DATETIME(storage_format="%(year)04d-%(day)02d-%(month)02d"),
         types.Enum(enum.Enum("Mixed", {"A": 1, "B": "b"})),
     ],
 )

@@ -107,6 +107,19 @@ gevent.joinall([waiting, writing], raise_error=True)
     subprocess.run([sys.executable, "-c", script], check=True)
 
 
+def test_importing_gevent_costs_a_thread_no_descriptors(server):
+    script = """import os, threading, gevent, gacl
+replica = gacl.Replica.connect()
+before = len(os.listdir("/dev/fd"))
+for _ in range(100):
+    thread = threading.Thread(target=replica.explain, args=("user:ana", "read"))
+    thread.start()
+    thread.join()
+assert len(os.listdir("/dev/fd")) < before + 20
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
+
+
 def test_a_wait_frees_the_gil_and_yields_to_ctrl_c_and_to_close(server):
     replica = gacl.Replica.connect()
     threading.Timer(0.1, signal.raise_signal, [signal.SIGINT]).start()

@@ -233,6 +233,13 @@ const CHAINS: &str = r#"
     chain address-outside "$within,permitted;IP:10.0.0.0/255.0.0.0" $leaf,IP:127.0.0.1
     (subject=/O=ours/CN=db.example; chain unit-within "$within,permitted;dirName:unit\n[unit]\nO=ours" $leaf)
     (subject=/O=theirs/CN=db.example; chain unit-outside "$within,permitted;dirName:unit\n[unit]\nO=ours" $leaf)
+    chain mailbox-outside "$within,permitted;email:ours.example" "$leaf,otherName:1.3.6.1.5.5.7.8.9;UTF8:a@other.example"
+    chain leaf-has-addresses $ca "$leaf\nsbgp-ipAddrBlock=IPv4:10.0.0.0/8"
+    chain root-malformed "$ca\n2.5.29.17=DER:05:00" $leaf
+    chain root-distrusted $ca $leaf
+    { openssl x509 -in root-distrusted.root -addreject serverAuth -trustout; cat root-distrusted.root; } > both; mv both root-distrusted.root
+    chain root-corrupt $ca $leaf
+    printf -- '-----BEGIN CERTIFICATE-----\nAAAA\n-----END CERTIFICATE-----\n' >> root-corrupt.root
     for curve in P-256 P-384 P-521; do for hash in sha256 sha512; do chain $curve-$hash $ca $leaf; done; done
     openssl req -new -x509 -days 9 -nodes -out pss.crt -keyout pss.key -subj /CN=db.example -sha384 -sigopt rsa_padding_mode:pss
     cp pss.crt pss.root
@@ -250,7 +257,8 @@ fn every_certificate_of_a_chain_must_be_fit_for_its_place() {
         unit-within P-256-sha256 P-256-sha512 P-384-sha256 P-384-sha512 P-521-sha256 P-521-sha512 pss";
     let refused = "expired-root root-no-ca root-for-clients root-unknown root-no-signing only-middle only-leaf too-long \
         middle-no-ca middle-by-usage middle-no-signing middle-for-clients leaf-for-clients leaf-netscape-client leaf-unknown \
-        leaf-only-signs name-outside name-excluded common-name-outside address-outside unit-outside";
+        leaf-only-signs name-outside name-excluded common-name-outside address-outside unit-outside \
+        mailbox-outside leaf-has-addresses root-malformed root-distrusted root-corrupt";
     for (names, connects) in [(trusted, true), (refused, false)] {
         for name in names.split_whitespace() {
             judge.serve(name, "hostssl all all all scram-sha-256", &[]);

@@ -11,6 +11,9 @@ const SPACES_HEX: &str = "(20|c2a0|e19a80|e2808[0-9a]|e280a[89f]|e2819f|e38080)"
 const CONTROLS_GLOB: &str = "[^ -~\u{a0}-\u{10ffff}]";
 const CONTROLS_HEX: &str = "([01].|7f|c2[89].)";
 
+/// The years 1 to 9999.
+const JULIAN_DAYS: &str = "1721425.5 AND 5373484.5";
+
 impl Writer<'_> {
     /// SQLite takes a misspelt name in double quotes for a string, and one in backticks for the error that it is.
     pub(super) fn name(&self, column: &Column) -> String {
@@ -71,7 +74,10 @@ impl Writer<'_> {
     /// Nobody can say what a check would see of such a row, so it is not selected.
     pub(super) fn holds_its_type(&self, column: &Column) -> Option<String> {
         let name = self.name(column);
+        let is_attribute = self.table.attributes.values().any(|other| std::ptr::eq(other, column));
         let test = match (self.dialect, column.kind) {
+            (Dialect::Sqlite, ColumnType::Text) if is_attribute => format!("typeof({name}) = 'text'"),
+            // An id goes into a name, where 7 and '7' are the same.
             (Dialect::Sqlite, ColumnType::Text) => format!("typeof({name}) IN ('text', 'integer')"),
             (Dialect::Sqlite, ColumnType::Integer | ColumnType::Bool) => {
                 format!("typeof({name}) = 'integer'")
@@ -83,7 +89,7 @@ impl Writer<'_> {
             }
             (Dialect::Sqlite, _) => {
                 format!(
-                    "typeof({name}) = 'text' AND {name} GLOB '[0-9][0-9][0-9][0-9]-*' AND {} IS NOT NULL",
+                    "CASE typeof({name}) WHEN 'text' THEN {name} GLOB '[0-9][0-9][0-9][0-9]-*' ELSE {name} BETWEEN {JULIAN_DAYS} END AND {} IS NOT NULL",
                     self.sqlite_time(column)
                 )
             }

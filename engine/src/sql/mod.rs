@@ -3,7 +3,7 @@
 //! A filter must select exactly the rows that a check allows, and a check sees a column as the driver
 //! returns it. So `column` says how each type is read, whatever its collation, its padding or the session's
 //! zone, and `text`, `number` and `time` compare what is read. An index can serve few of those expressions,
-//! so a list also gets a plain test of the column, its *index hint*, which only narrows the search.
+//! so a test also gets a plain one of the column, its *index hint*, which only narrows the search.
 //!
 //! A test of a NULL is unknown in SQL. Under AND and OR that is as good as false, so only NOT needs care.
 

@@ -2,7 +2,7 @@
 
 use serde_json::{Number, Value};
 
-use super::{Dialect, FALSE, Writer, sign, sign_after_rounding};
+use super::{Dialect, FALSE, Writer, chain, sign, sign_after_rounding};
 use crate::model::attributes::{FIRST_INEXACT, as_double};
 use crate::model::table::ColumnType;
 use crate::{Column, Operator};
@@ -97,11 +97,18 @@ impl Writer<'_> {
             }
             ColumnType::Number => {
                 let sign = sign(operator)?;
-                Some(format!(
+                let value = as_double(bound);
+                let mut terms = if sign.starts_with('<') {
+                    self.number_hint(column, None, Some(value))
+                } else {
+                    self.number_hint(column, Some(value), None)
+                };
+                terms.push(format!(
                     "({} {sign} {})",
                     self.as_double(column),
                     self.parameter(bound.clone(), "float8")
-                ))
+                ));
+                Some(chain(&terms, " AND "))
             }
             _ => None,
         }
@@ -143,12 +150,32 @@ impl Writer<'_> {
     pub(super) fn number_is_among(&mut self, column: &Column, values: &[Value]) -> String {
         let own = self.as_double(column);
         let numbers: Vec<Value> = values.iter().filter(|value| value.is_number()).cloned().collect();
-        match self.dialect {
-            _ if numbers.is_empty() => FALSE.to_owned(),
+        if numbers.is_empty() {
+            return FALSE.to_owned();
+        }
+        let doubles = || numbers.iter().filter_map(Value::as_f64);
+        let mut terms = self.number_hint(column, doubles().reduce(f64::min), doubles().reduce(f64::max));
+        terms.push(match self.dialect {
             Dialect::Sqlite => self.is_in_json_each(&own, numbers),
             Dialect::Postgres => format!("({own} = ANY({}))", self.parameter(numbers, "float8[]")),
             Dialect::Mysql => format!("({own} IN ({}))", self.json_table(numbers, "DOUBLE", "item")),
+        });
+        chain(&terms, " AND ")
+    }
+
+    /// Plain tests that an index can serve. They leave room for what printing a float to six digits changes.
+    fn number_hint(&mut self, column: &Column, least: Option<f64>, most: Option<f64>) -> Vec<String> {
+        let mut terms = Vec::new();
+        if self.is_negated || self.dialect == Dialect::Sqlite {
+            return terms;
         }
+        for (bound, sign, direction) in [(least, ">=", -1.0), (most, "<=", 1.0)] {
+            // To widen a huge bound could overflow.
+            let Some(bound) = bound.filter(|bound| bound.abs() < 1e30) else { continue };
+            let widened = bound + direction * (bound.abs() * 1e-4 + 1e-9);
+            terms.push(format!("({} {sign} {})", self.name(column), self.parameter(widened, "float8")));
+        }
+        terms
     }
 
     fn is_in_json_each(&mut self, own: &str, items: Vec<Value>) -> String {

@@ -33,6 +33,35 @@ impl Writer<'_> {
     }
 
     fn time_test(&mut self, column: &Column, sign: &str, time: DateTime) -> String {
+        let mut terms = self.time_hint(column, sign, time);
+        terms.push(self.exact_time_test(column, sign, time));
+        chain(&terms, " AND ")
+    }
+
+    /// Plain tests that an index can serve. They are wider by a day, which is more than any zone's offset.
+    fn time_hint(&mut self, column: &Column, sign: &str, time: DateTime) -> Vec<String> {
+        let mut terms = Vec::new();
+        let is_plain_already = self.dialect == Dialect::Postgres
+            || (self.dialect == Dialect::Mysql && column.kind == ColumnType::DateTime);
+        if self.is_negated || is_plain_already {
+            return terms;
+        }
+        let name = self.name(column);
+        let earliest = time.yesterday().ok().filter(|_| !sign.starts_with('<'));
+        let latest = time.tomorrow().ok().filter(|_| !sign.starts_with('>'));
+        for (bound, sign) in [(earliest, ">="), (latest, "<=")] {
+            // MySQL cannot seek a `TIMESTAMP` by a time outside that type's range.
+            let Some(bound) = bound.filter(|bound| (1971..2038).contains(&bound.year())) else { continue };
+            let bound = self.parameter(format!("{bound:.0}").replace('T', " "), "");
+            terms.push(match self.dialect {
+                Dialect::Sqlite => format!("(julianday({name}) {sign} julianday({bound}))"),
+                _ => format!("({name} {sign} CAST({bound} AS DATETIME))"),
+            });
+        }
+        terms
+    }
+
+    fn exact_time_test(&mut self, column: &Column, sign: &str, time: DateTime) -> String {
         let name = self.name(column);
         match self.dialect {
             Dialect::Sqlite => {
@@ -63,7 +92,8 @@ impl Writer<'_> {
         let name = self.name(column);
         let seconds = format!("datetime(substr({name}, 1, 19) || ltrim(substr({name}, 20), '.0123456789'))");
         let fraction = format!("substr(printf('%.9f', CAST('0' || substr({name}, 20) AS REAL)), 2)");
-        format!("({seconds} || {fraction})")
+        let of_julian_day = format!("strftime('%Y-%m-%d %H:%M:%f', {name}) || '000000'");
+        format!("(CASE typeof({name}) WHEN 'text' THEN {seconds} || {fraction} ELSE {of_julian_day} END)")
     }
 
     /// The column in UTC, in each way that it may have to be read. A `DATETIME` is in UTC as it stands, and

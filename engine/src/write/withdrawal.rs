@@ -2,12 +2,12 @@
 //! locking out an intruder.
 
 use super::actions;
-use crate::{Effect, Entity, Key, Kind, Name, Policy, Record, Rule, Timestamp};
+use crate::{Effect, Entity, Key, Name, Policy, Record, Rule, Timestamp};
 
 /// What a write does, as far as its records show. Each is more than the one before.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Reach {
-    /// It removes or narrows allows, and removes subjects or their memberships.
+    /// It removes or narrows allows, and removes names, memberships or what roles include.
     Withdraws,
     /// It adds denies too.
     Denies,
@@ -27,7 +27,7 @@ pub(super) fn reach(before: &Policy, after: &Policy, changed: &[Key]) -> Reach {
                 _ => Reach::MayGive,
             },
             (None, Some(Record::Rule(new))) if new.effect == Effect::Deny => Reach::Denies,
-            (Some(Record::Entity(old)), None) if old.kind == Kind::Subject => Reach::Withdraws,
+            (Some(Record::Entity(_)), None) => Reach::Withdraws,
             (Some(Record::Entity(old)), Some(Record::Entity(new))) if only_leaves(&old, &new) => {
                 Reach::Withdraws
             }
@@ -82,12 +82,12 @@ fn lies_within(policy: &Policy, inner: &Rule, outer: &Rule) -> bool {
         && (outer.when.is_none() || *when == outer.when)
 }
 
-/// Whether a subject differs only by memberships that are gone or end sooner.
+/// Whether an entity differs only by memberships that are gone or end sooner, or a role by including less.
 fn only_leaves(old: &Entity, new: &Entity) -> bool {
     let was_held = |group: &Name| {
         old.groups.contains(group) && ends_no_later(new.expiries.get(group), old.expiries.get(group))
     };
-    old.kind == Kind::Subject
+    new.includes.iter().all(|action| old.includes.contains(action))
         && new.groups.iter().all(was_held)
         && (&old.attributes, &old.when, old.is_group) == (&new.attributes, &new.when, new.is_group)
 }

@@ -127,6 +127,22 @@ fn a_realm_that_refuses_conflicts_lets_access_be_taken_away() {
         assert!(allows(&strict, (subject, "read", "doc")));
         assert!(!allows(&write(&strict, mutation), (subject, "read", "doc")));
     }
+    let shared = write(
+        &policy(
+            "{subject_groups: {A: [], B: []}, subjects: {ana: [A, B]}, resource_groups: {all: [], shared: []},
+              resources: {doc: [all, shared]}, roles: {editor: [read, edit]}, rules: [
+              {id: a, allow: read, subjects: A, resources: all},
+              {id: b, deny: read, subjects: B, resources: all},
+              {id: share, allow: editor, subjects: ana, resources: shared}]}",
+        ),
+        SettingsUpdate::default().refuse_conflicts(true),
+    );
+    assert!(allows(&shared, ("ana", "read", "doc")));
+    for mutation in
+        [Mutation::leave(Kind::Resource, "doc", "shared"), Entity::role("editor", ["edit"]).into()]
+    {
+        assert!(!allows(&write(&shared, mutation), ("ana", "read", "doc")));
+    }
     assert_says(
         &try_write(&strict, Mutation::leave(Kind::Subject, "cy", "Banned")).unwrap_err(),
         "brings one about",

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from sqlalchemy import ColumnElement, case, cast, func, literal_column, or_, types
-from sqlalchemy.dialects import mysql
+from sqlalchemy.dialects import mysql, sqlite
 from sqlalchemy.engine import Dialect
 
 _CONVERSIONS = ("bind_processor", "result_processor", "bind_expression", "column_expression")
+_ISO_FORMATS = tuple(sqlite.DATETIME(**options)._storage_format for options in ({}, {"truncate_microseconds": True}))  # type: ignore[no-untyped-call, unused-ignore]
 
 
 @dataclass(frozen=True)
@@ -43,9 +44,17 @@ def reading_of(column: ColumnElement[Any], dialect: Dialect) -> Reading:
                 return Reading(cast(column, types.Uuid()), "uuid")
             case types.Uuid():
                 return Reading(column, "uuid")
-            case types.DateTime():
+            case types.DateTime() if getattr(dialect, "is_mariadb", False):
                 return Reading(column, "timestamptz" if isinstance(declared, types.TIMESTAMP) else "datetime")
+            case types.DateTime() if not _has_own_format(kind):
+                # A model often says DateTime of a TIMESTAMP, so a database that can tell which it is does so.
+                return Reading(column, "timestamp")
     raise TypeError(f"gacl does not know how {column.type!r} stores {column}; use type_coerce to say")
+
+
+def _has_own_format(kind: types.DateTime) -> bool:
+    """SQLite's type can be given any format, which only Python can then read."""
+    return isinstance(kind, sqlite.DATETIME) and kind._storage_format not in _ISO_FORMATS
 
 
 def _enum(column: ColumnElement[Any], kind: types.Enum, dialect: Dialect) -> Reading:
@@ -81,7 +90,8 @@ def _rounded(column: ColumnElement[Any], kind: types.Float[Any] | types.Numeric[
     """SQLAlchemy rounds a float on its way to a Decimal."""
     scales = (kind.decimal_return_scale, getattr(kind, "scale", None), 10)
     scale = int(next(scale for scale in scales if scale is not None))
-    printed = column if dialect.name == "sqlite" else cast(cast(column, types.String()), types.Numeric(65, 30))
+    widest = types.Numeric[Any]() if dialect.name == "postgresql" else types.Numeric[Any](65, 30)
+    printed = column if dialect.name == "sqlite" else cast(cast(column, types.String()), widest)
     rounded = func.round(printed, literal_column(str(scale)))
     # Python and the database may round a half in different directions.
     from_half = func.abs(func.abs(printed - rounded) * literal_column(f"1e{scale}") - literal_column("0.5"))

@@ -10,10 +10,16 @@ import sys
 from gacl._native import Pending
 
 
+def _has_gevent_hub() -> bool:
+    """Without a hub, this thread has no other greenlets to run. To make one would leak its descriptors."""
+    hubs = sys.modules.get("gevent._hub_local")
+    return hubs is not None and hubs.get_hub_if_exists() is not None
+
+
 def wait(pending: Pending) -> str:
     """Blocks this thread, or under gevent only this greenlet."""
     try:
-        if "gevent" in sys.modules and (descriptor := pending.fileno()) is not None:
+        if _has_gevent_hub() and (descriptor := pending.fileno()) is not None:
             importlib.import_module("gevent.socket").wait_read(descriptor)
         return pending.wait()
     finally:

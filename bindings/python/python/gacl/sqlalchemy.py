@@ -99,7 +99,9 @@ def _compile(element: _Allowed, compiler: SQLCompiler, **options: Any) -> str:  
         return compiler.process(bound[int(mark[2]) - 1] if mark[2] else next(in_order), **options)
 
     terms = [re.sub(r'["`]c(\d+)["`]|\$(\d+)|\?', fill, sql)]
-    terms += [f"({compiler.process(it.is_exact, **options)})" for it in columns if it.is_exact is not None]
+    for position in sorted({int(digits) for digits in re.findall(r'["`]c(\d+)["`]', sql)}):
+        if (is_exact := columns[position].is_exact) is not None:
+            terms.append(f"({compiler.process(is_exact, **options)})")
     return f"({' AND '.join(terms)})"
 
 

@@ -8,6 +8,7 @@ use x509_cert::der::asn1::{AnyRef, BitStringRef};
 use x509_cert::der::oid::db::rfc5280::ID_KP_SERVER_AUTH;
 use x509_cert::der::oid::{AssociatedOid, ObjectIdentifier};
 use x509_cert::der::{Decode, Reader, SliceReader};
+use x509_cert::ext::pkix::name::GeneralName;
 use x509_cert::ext::pkix::{
     AuthorityKeyIdentifier, BasicConstraints, CertificatePolicies, CrlDistributionPoints, ExtendedKeyUsage,
     InhibitAnyPolicy, KeyUsage, NameConstraints, PolicyConstraints, PolicyMappings, SubjectAltName,
@@ -19,6 +20,9 @@ use super::{names, signature};
 
 const LONGEST_CHAIN: usize = 10;
 const NETSCAPE_TYPE: ObjectIdentifier = ObjectIdentifier::new_unwrap("2.16.840.1.113730.1.1");
+/// The extensions of RFC 3779, which OpenSSL enforces even where they are not critical.
+const NUMBER_RESOURCES: [ObjectIdentifier; 2] =
+    [ObjectIdentifier::new_unwrap("1.3.6.1.5.5.7.1.7"), ObjectIdentifier::new_unwrap("1.3.6.1.5.5.7.1.8")];
 
 /// The extensions that may be critical. libpq asks for no policy, so those on policies restrict nothing.
 const KNOWN_EXTENSIONS: [ObjectIdentifier; 11] = [
@@ -76,7 +80,10 @@ impl<'a> Parsed<'a> {
         };
         let serial_differs =
             wanted.authority_cert_serial_number.is_some_and(|it| it != issuer.body.serial_number);
-        !key_differs && !serial_differs
+        let mut names = wanted.authority_cert_issuer.iter().flatten();
+        let grandparent_differs =
+            names.any(|it| matches!(it, GeneralName::DirectoryName(name) if *name != issuer.body.issuer));
+        !key_differs && !serial_differs && !grandparent_differs
     }
 
     /// Prefers a current one, since a renewed authority may lie beside its expired self.
@@ -148,6 +155,15 @@ fn check_any(certificate: &Parsed<'_>, now: UnixTime) -> Result<(), &'static str
     if extensions.any(|it| it.critical && !KNOWN_EXTENSIONS.contains(&it.extn_id)) {
         return Err("has an unknown critical extension");
     }
+    if certificate.body.extensions.iter().flatten().any(|it| NUMBER_RESOURCES.contains(&it.extn_id)) {
+        return Err("delegates addresses or AS numbers, which is not supported");
+    }
+    // One that cannot be read spoils the certificate, even where nothing else would look at it.
+    certificate.extension::<AuthorityKeyIdentifier>()?;
+    certificate.extension::<BasicConstraints>()?;
+    certificate.extension::<NameConstraints>()?;
+    certificate.extension::<SubjectAltName>()?;
+    certificate.extension::<SubjectKeyIdentifier>()?;
     if certificate.extension::<ExtendedKeyUsage>()?.is_some_and(|usage| !usage.0.contains(&ID_KP_SERVER_AUTH))
     {
         return Err("is not for servers");

@@ -13,12 +13,15 @@ mod names;
 mod signature;
 mod stream;
 
+use std::path::Path;
 use std::sync::Arc;
 
 use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
 use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
 use rustls::sign::{CertifiedKey, SingleCertAndKey};
 use rustls::{CertificateError, ClientConfig, DigitallySignedStruct, SignatureScheme};
+use x509_cert::der::Decode;
+use x509_cert::der::asn1::AnyRef;
 
 use self::chain::Parsed;
 pub(super) use self::stream::Connector;
@@ -40,7 +43,7 @@ fn client_config(settings: &Settings, host: &str) -> Result<ClientConfig, String
     // Anyone can get a certificate from a public authority, so with those the name always counts.
     let checks_name = mode == "verify-full" || (mode == "verify-ca" && file.is_none());
     let roots = match file {
-        Some(path) => Some(tls::certificates(&path)?),
+        Some(path) => Some(read_roots(&path)?),
         None => checks_name.then(|| rustls_native_certs::load_native_certs().certs),
     };
     if let Some(path) = settings.file("sslcrl", ".postgresql/root.crl").filter(|_| roots.is_some()) {
@@ -76,6 +79,22 @@ fn client_config(settings: &Settings, host: &str) -> Result<ClientConfig, String
     config.enable_sni = settings.choice("sslsni", &[("1", true), ("0", false)])?;
     config.alpn_protocols = vec![b"postgresql".into()];
     Ok(config)
+}
+
+/// Refuses a file of which any part would be passed over.
+fn read_roots(path: &Path) -> Result<Vec<CertificateDer<'static>>, String> {
+    let roots = tls::certificates(path)?;
+    let refuse = |what: &str| Err(format!("the root file {} has {what}", path.display()));
+    if roots.iter().any(|root| AnyRef::from_der(root).is_err()) {
+        return refuse("a corrupt certificate");
+    }
+    // Such a block can say that a root is not to be trusted.
+    if std::fs::read(path)
+        .is_ok_and(|bytes| String::from_utf8_lossy(&bytes).contains("BEGIN TRUSTED CERTIFICATE"))
+    {
+        return refuse("a TRUSTED CERTIFICATE, which is not supported");
+    }
+    Ok(roots)
 }
 
 #[derive(Debug)]

@@ -12,6 +12,8 @@ use x509_cert::ext::pkix::constraints::name::GeneralSubtree;
 use x509_cert::ext::pkix::name::GeneralName;
 use x509_cert::ext::pkix::{NameConstraints, SubjectAltName};
 
+const UTF8_MAILBOX: ObjectIdentifier = ObjectIdentifier::new_unwrap("1.3.6.1.5.5.7.8.9");
+
 fn subject_values(body: &TbsCertificate, kind: ObjectIdentifier) -> impl Iterator<Item = &[u8]> {
     let attributes = body.subject.0.iter().flat_map(|part| part.0.iter());
     attributes.filter(move |attribute| attribute.oid == kind).map(|attribute| attribute.value.value())
@@ -79,6 +81,11 @@ fn constrained_names(body: &TbsCertificate, is_leaf: bool) -> Option<Vec<General
         {
             names.push(GeneralName::DnsName(Ia5String::new(name).ok()?));
         }
+    }
+    // Constraints on mail addresses also bind those in UTF-8. None is compared, so any address will do.
+    if names.iter().any(|name| matches!(name, GeneralName::OtherName(other) if other.type_id == UTF8_MAILBOX))
+    {
+        names.push(GeneralName::Rfc822Name(Ia5String::new("").ok()?));
     }
     for address in subject_values(body, EMAIL_ADDRESS) {
         names.push(GeneralName::Rfc822Name(Ia5String::new(address).ok()?));
