@@ -250,7 +250,7 @@ async fn prepare_realms(app: &App, seed: Option<(String, Document)>) -> Result<(
         .expected_revision(found.state.load().policy.revision())
         .message("seeded at start")
         .skip_conflicts(true);
-    let write = Write { realm: realm.clone(), options, edit: Edit::Apply(document), digest: 0 };
+    let write = Write { realm: realm.clone(), options, edit: Edit::Apply(document), request_digest: 0 };
     let seeded = if found.is_untouched() {
         app.write(&Caller::unrestricted(), write).await.map(Some)
     } else {

@@ -132,7 +132,7 @@ impl WorldEvaluator for OneCheck<'_, '_> {
         Ok(self.last_verdict.is_some_and(|verdict| verdict.allowed))
     }
 
-    fn admit(&mut self, answer: bool) -> Result<bool, Infallible> {
+    fn limit_size(&mut self, answer: bool) -> Result<bool, Infallible> {
         Ok(answer)
     }
 }

@@ -1,4 +1,4 @@
-//! What follows from a condition that is unknown. This is the one place where gacl fails closed.
+//! What follows from a condition that is unknown. Checks and row filters both fail closed by these rules.
 
 use crate::Effect;
 use crate::condition::{Answer, Failure, Truth};
@@ -13,6 +13,7 @@ pub(crate) enum ErrorPolicy {
 }
 
 impl ErrorPolicy {
+    /// A name that is unknown is no error of the condition's, and only lookups and diffs have one.
     pub(super) fn for_failure(failure: &Failure) -> Self {
         match failure {
             Failure::Error(_) => Self::FailClosed,
@@ -30,7 +31,7 @@ impl ErrorPolicy {
         }
     }
 
-    /// Whether a check is allowed, given its answers as a member of a conditional group and as none.
+    /// Whether a check is allowed, given its answers as a member of a conditional group and as a non-member.
     ///
     /// A group can carry both allows and denies, so neither guess is safe by itself. To fail closed where the
     /// membership is unknown, both answers must be yes.

@@ -17,7 +17,8 @@
 //! # Invariants
 //!
 //! - With no verdict, the answer is deny.
-//! - A condition may be unknown. Only [`ErrorPolicy`] says what follows from that.
+//! - A condition may be unknown. [`ErrorPolicy`] says what follows from that, and `worlds` how many
+//!   memberships may be.
 //! - A check without conditions allocates nothing. Its path is forced inline, and the rare ones are kept out
 //!   of line to keep it short.
 

@@ -21,7 +21,7 @@ pub(crate) trait WorldEvaluator {
     fn allows_in(&mut self, groups: impl Iterator<Item = Group>) -> Result<Self::Answer, Self::Error>;
 
     /// Sees each answer that is made of others, and may refuse one that has grown too large.
-    fn admit(&mut self, answer: Self::Answer) -> Result<Self::Answer, Self::Error>;
+    fn limit_size(&mut self, answer: Self::Answer) -> Result<Self::Answer, Self::Error>;
 }
 
 /// All the worlds of one request.
@@ -101,7 +101,7 @@ impl<A: Answer> Worlds<A> {
         }
         guesses[last] = true;
         let as_member = self.search(last, guesses, on_error, evaluator)?;
-        evaluator.admit(on_error.allows(is_member, as_member, as_non_member))
+        evaluator.limit_size(on_error.allows(is_member, as_member, as_non_member))
     }
 }
 
@@ -117,7 +117,7 @@ fn at_most<E: WorldEvaluator>(
     let first = answers[0].clone();
     let if_yes = if count == 0 { Answer::NO } else { at_most(count - 1, &answers[1..], evaluator)? };
     let if_no = if first == Answer::YES { Answer::NO } else { at_most(count, &answers[1..], evaluator)? };
-    evaluator.admit(first.select(if_yes, if_no))
+    evaluator.limit_size(first.select(if_yes, if_no))
 }
 
 /// The conditional groups through which some rule could match, with their conditions. The subjects' come first,

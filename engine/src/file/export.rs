@@ -155,18 +155,34 @@ impl Printer {
     }
 
     fn rule(&mut self, rule: &Rule) {
+        // No `..`, since an export that dropped a new guard would widen the rule.
+        let Rule {
+            id,
+            effect,
+            actions,
+            subjects,
+            resources,
+            via,
+            when,
+            expires,
+            value,
+            section,
+            note,
+            enabled,
+            sequence: _,
+        } = rule;
         let fields = present([
-            ("id", json!(rule.id)),
-            (if rule.effect == crate::Effect::Allow { "allow" } else { "deny" }, json!(rule.actions)),
-            ("subjects", json!(rule.subjects)),
-            ("resources", unless_default(&rule.resources)),
-            ("via", json!(rule.via)),
-            ("when", json!(rule.when)),
-            ("expires", json!(rule.expires)),
-            ("value", json!(rule.value)),
-            ("section", json!(rule.section)),
-            ("note", unless_default(&rule.note)),
-            ("enabled", json!((!rule.enabled).then_some(false))),
+            ("id", json!(id)),
+            (if *effect == crate::Effect::Allow { "allow" } else { "deny" }, json!(actions)),
+            ("subjects", json!(subjects)),
+            ("resources", unless_default(resources)),
+            ("via", json!(via)),
+            ("when", json!(when)),
+            ("expires", json!(expires)),
+            ("value", json!(value)),
+            ("section", json!(section)),
+            ("note", unless_default(note)),
+            ("enabled", json!((!enabled).then_some(false))),
         ]);
         self.map(fields.iter().map(|(key, value)| (*key, value)));
     }

@@ -49,6 +49,13 @@ pub(crate) struct Guards {
     pub(crate) expires: Option<Timestamp>,
 }
 
+impl Guards {
+    fn is_any_set(&self) -> bool {
+        let Self { enabled, via, when, expires } = self;
+        !enabled || via.is_some() || when.is_some() || expires.is_some()
+    }
+}
+
 static NO_GUARDS: Guards = Guards { enabled: true, via: None, when: None, expires: None };
 
 impl StoredRule {
@@ -68,11 +75,13 @@ impl StoredRule {
             expires,
             sequence,
         } = rule;
-        let is_guarded = !enabled || via.is_some() || when.is_some() || expires.is_some();
         let is_broad = subjects.len() != 1 || resources.len() > 1;
         let is_described = value.is_some() || !note.is_empty() || section.is_some();
         let denies = *effect != Effect::Allow;
         let mut intern = |kind, name: &Name| sides[kind].intern(name, false);
+        let via = via.as_ref().map(|via| intern(EntityKind::Subject, via)).transpose()?;
+        let guards = Guards { enabled: *enabled, via, when, expires: *expires };
+        let is_guarded = guards.is_any_set();
         let body = if is_guarded || is_broad || is_described || actions.len() > PLAIN_ACTIONS {
             let mut list = |kind| match rule.list(kind) {
                 [] if kind == EntityKind::Resource => Ok([NO_RESOURCE].into()),
@@ -83,12 +92,7 @@ impl StoredRule {
                 value: value.as_ref().map(Name::from),
                 note: note.clone(),
                 section: section.clone(),
-                guards: Guards {
-                    enabled: *enabled,
-                    via: via.as_ref().map(|via| intern(EntityKind::Subject, via)).transpose()?,
-                    when,
-                    expires: *expires,
-                },
+                guards,
             };
             Body::Full { denies, is_guarded, is_broad, details: Arc::new(details) }
         } else {

@@ -7,8 +7,7 @@ use super::{Writer, actions, derived_id};
 use crate::base::error::Within;
 use crate::base::text::quote;
 use crate::evaluation::RequestEntity;
-use crate::evaluation::influence::RuleReads;
-use crate::index::{StoredRule, shorter};
+use crate::index::{Guards, StoredRule, shorter};
 use crate::model::name;
 use crate::{
     Change, Effect, EntityKind, Error, Grant, Key, Kind, Name, Outcome, Policy, Record, Rule, Strategy,
@@ -24,7 +23,8 @@ impl StoredRule {
 
     /// Whether nobody has disabled it or restricted it, but by an expiry.
     fn is_as_granted(&self) -> bool {
-        self.is_enabled() && RuleReads::of(self).only_places()
+        let Guards { enabled, via, when, expires: _ } = self.guards();
+        *enabled && via.is_none() && when.is_none()
     }
 }
 

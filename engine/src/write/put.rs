@@ -118,7 +118,8 @@ fn check_mode(mode: PutMode, exists: bool, key: impl Fn() -> Key) -> Result<(), 
 }
 
 impl Rule {
-    /// All that the rule says, as text that stays the same from release to release.
+    /// All that the rule says, as text that stays the same from release to release. A new field may
+    /// only add to it when it is set.
     pub(super) fn fingerprint(&self) -> String {
         let Self {
             effect,
@@ -132,7 +133,8 @@ impl Rule {
             via,
             when,
             expires,
-            ..
+            id: _,
+            sequence: _,
         } = self;
         serde_json::json!([
             effect, actions, subjects, resources, value, note, section, enabled, via, when, expires

@@ -1,4 +1,4 @@
-//! Writes that only take access away. `refuse_conflicts` must not stand in their way, since someone may be
+//! Writes that only remove or narrow what gives access. `refuse_conflicts` must not stand in their way, since someone may be
 //! locking out an intruder.
 
 use super::actions;

@@ -102,6 +102,7 @@ impl Written {
             Some(conflict) => Err(Error::refused(format!(
                 "this realm refuses conflicts, and the write brings one about: {conflict}"
             ))),
+            // The search was cut short without finding any, which is no reason to hold up a withdrawal.
             None if reach < Reach::MayGive => Ok(self),
             None => Err(Error::refused(
                 "this realm refuses conflicts, and the write reaches too far to rule them out; split it, or turn refuse_conflicts off",

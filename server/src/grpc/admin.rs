@@ -51,7 +51,7 @@ impl Incoming {
 }
 
 impl Service {
-    fn admit(
+    fn begin_write(
         &self,
         caller: &Caller,
         realm: String,
@@ -94,8 +94,8 @@ impl Service {
                 "options.feature_level: set this to {needed}, or an older server would make the write without its newer fields"
             )));
         }
-        let digest = digest.finish().as_ref().first_chunk().copied().map_or(0, u64::from_le_bytes);
-        Ok(self.0.write(caller, Write { realm, options, edit, digest }).await?.into_proto())
+        let request_digest = digest.finish().as_ref().first_chunk().copied().map_or(0, u64::from_le_bytes);
+        Ok(self.0.write(caller, Write { realm, options, edit, request_digest }).await?.into_proto())
     }
 }
 
@@ -104,7 +104,7 @@ macro_rules! one {
     ($service:ident, $request:ident => $response:ident, $mutation:expr) => {{
         let (caller, mut request) = open($request)?;
         let mut incoming =
-            $service.admit(&caller, std::mem::take(&mut request.realm), request.options.take())?;
+            $service.begin_write(&caller, std::mem::take(&mut request.realm), request.options.take())?;
         let $request = request;
         let mutation: Mutation = $mutation;
         incoming.note(&IntoProto::<v1::Mutation>::into_proto(mutation.clone()));
@@ -118,7 +118,7 @@ macro_rules! one {
 impl AdminService for Service {
     async fn write(&self, request: Request<v1::WriteRequest>) -> Reply<v1::WriteResponse> {
         let (caller, request) = open(request)?;
-        let mut incoming = self.admit(&caller, request.realm, request.options)?;
+        let mut incoming = self.begin_write(&caller, request.realm, request.options)?;
         let mut mutations = Vec::new();
         incoming.extend("mutations", &mut mutations, request.mutations)?;
         Ok(Response::new(v1::WriteResponse {
@@ -133,7 +133,7 @@ impl AdminService for Service {
         let (caller, parts) = open(request)?;
         let mut upload = Upload::new(&caller, parts)?;
         let mut part = upload.next().await?;
-        let mut incoming = self.admit(&caller, part.realm, part.options)?;
+        let mut incoming = self.begin_write(&caller, part.realm, part.options)?;
         let mut mutations = Vec::new();
         loop {
             incoming.extend("mutations", &mut mutations, part.mutations)?;
@@ -150,7 +150,7 @@ impl AdminService for Service {
         let (caller, parts) = open(request)?;
         let mut upload = Upload::new(&caller, parts)?;
         let mut part = upload.next().await?;
-        let mut incoming = self.admit(&caller, part.realm, part.options)?;
+        let mut incoming = self.begin_write(&caller, part.realm, part.options)?;
         let v1::ApplyRequest { settings, declare_actions, prune, allow_wipe, .. } = part;
         let head = v1::ApplyRequest { settings, declare_actions, prune, allow_wipe, ..Default::default() };
         incoming.note(&head);
@@ -169,7 +169,7 @@ impl AdminService for Service {
 
     async fn rollback(&self, request: Request<v1::RollbackRequest>) -> Reply<v1::RollbackResponse> {
         let (caller, request) = open(request)?;
-        let mut incoming = self.admit(&caller, request.realm, request.options)?;
+        let mut incoming = self.begin_write(&caller, request.realm, request.options)?;
         let revision =
             request.revision.ok_or_else(|| Status::invalid_argument("revision: this must be set"))?;
         incoming.note(&revision);

@@ -34,7 +34,7 @@ pub(crate) struct Write {
     pub(crate) options: WriteOptions,
     pub(crate) edit: Edit,
     /// A hash of the content, if there is a request id. It tells a retry from another write with the same id.
-    pub(crate) digest: u64,
+    pub(crate) request_digest: u64,
 }
 
 /// How a write came to be in the store.
@@ -75,7 +75,7 @@ impl App {
     pub(crate) async fn write(
         &self,
         caller: &Caller,
-        Write { realm, options, edit, digest }: Write,
+        Write { realm, options, edit, request_digest }: Write,
     ) -> Result<WriteResult, Error> {
         let realm = self.permit_write(caller, &realm, &options)?.to_owned();
         if options.dry_run {
@@ -88,7 +88,7 @@ impl App {
             acting_as: options.acting_as.as_deref().unwrap_or_default().to_owned(),
             message: options.message.clone(),
             request_id: options.request_id.clone(),
-            request_digest: digest,
+            request_digest,
         };
         match self.commit(realm, options, edit, stamp).await? {
             Committed::Now(written) => self.reply(written, wants_conflicts).await,

@@ -208,7 +208,7 @@ impl WorldEvaluator for Decider<'_> {
         self.decide_in_this_world()
     }
 
-    fn admit(&mut self, filter: RowFilter) -> Result<RowFilter, Error> {
+    fn limit_size(&mut self, filter: RowFilter) -> Result<RowFilter, Error> {
         self.sized(filter)
     }
 }

@@ -75,7 +75,7 @@ async fn write(
     let is_whole = options.expected_revision.is_some();
     let result = frame
         .app
-        .write(&frame.caller, Write { realm: frame.realm().to_owned(), options, edit, digest: 0 })
+        .write(&frame.caller, Write { realm: frame.realm().to_owned(), options, edit, request_digest: 0 })
         .await?;
     if let Some(diff) = &result.diff {
         let preview = render(&Preview { frame, result: &result, diff })?.0;

@@ -56,6 +56,8 @@ fn unavailable(error: impl std::fmt::Display) -> StoreError {
 fn failed(error: sled::Error) -> StoreError {
     match error {
         sled::Error::Io(error) if error.raw_os_error().is_some() => unavailable(error),
+        // Where sled copies an error for several waiters, only its text is left.
+        sled::Error::Io(error) if error.to_string().contains("Os { code") => unavailable(error),
         error => StoreError::damaged(format_args!("sled cannot read its files: {error}")),
     }
 }
