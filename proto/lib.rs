@@ -36,7 +36,7 @@ pub const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descrip
 
 /// What this build understands of policies. A stream states the level of its policy instead, and a
 /// write that of its content, so that older programs go on until something new is used.
-pub const FEATURE_LEVEL: u32 = 2;
+pub const FEATURE_LEVEL: u32 = 3;
 
 /// The most that a request's message may have, once unpacked.
 pub const REQUEST_BYTES: usize = 4 << 20;

@@ -33,9 +33,9 @@ enumeration!(Dialect { Sqlite, Postgres, Mysql }, None);
 enumeration!(Operator { IsSet, In, Less, AtMost, Greater, AtLeast, StartsWith, EndsWith, Contains }, None);
 enumeration!(Effect { Deny, Allow }, None);
 enumeration!(Strategy { Nearest, DenyOverrides, Zend, Phpgacl }, Some(Strategy::Nearest));
-enumeration!(GrantRestriction { General, Specific }, Some(GrantRestriction::General));
+enumeration!(GrantRestriction { General, Specific, Held }, Some(GrantRestriction::General));
 enumeration!(PutMode { Upsert, Create, Update }, Some(PutMode::Upsert));
-enumeration!(Cascade { Refuse, References, Subgroups }, Some(Cascade::Refuse));
+enumeration!(Cascade { Refuse, References, Subgroups, Subtree }, Some(Cascade::Refuse));
 enumeration!(
     Outcome { Decided, Overridden, Older, Disabled, Expired, ConditionFalse, ConditionFailed, NotInViaGroup },
     None,
@@ -80,8 +80,8 @@ macro_rules! requests {
 }
 
 messages! {
-    Entity { kind, name, is_group, groups, label, order, hidden, attributes, when, includes, managers, expiries }
-    Section { kind, name, label, order, hidden, actions, owner_actions }
+    Entity { kind, name, is_group, groups, label, order, hidden, attributes, when, includes, managers, expiries, agent }
+    Section { kind, name, label, order, hidden, actions, owner_actions, agents }
     Rule { id, effect, actions, subjects, resources, value, note, section, enabled, via, when, expires, sequence }
     Settings { strategy, guest, refuse_conflicts, grant_restriction }
     SettingsUpdate { strategy, guest, refuse_conflicts, grant_restriction }
@@ -95,7 +95,7 @@ messages! {
     Membership { kind, member, group, expires }
     Move { kind, name, groups }
     EditRule { id, add_subjects, remove_subjects, add_actions, remove_actions, add_resources, remove_resources, enabled }
-    Grant { subject, resource, actions, expression, deny, expires }
+    Grant { subject, resource, actions, expression, deny, expires, exact, below }
     WriteResult { revision, change_count, deleted, deleted_count, warnings, conflicts, diff, replayed }
     Explanation { decision, strategy, summary, candidates, omitted }
     Candidate { rule, outcome, reason, subject_path, resource_path, role_path }
@@ -109,6 +109,35 @@ messages! {
     Realm { name, revision, oldest_revision, subjects, actions, resources, rules }
     Revision { revision, time, caller, acting_as, message, change_count }
 }
+
+pair!(
+    Agent,
+    v1::Agent,
+    |agent| v1::Agent {
+        principal: agent.principal().to_string(),
+        actions: agent.actions().map(<[Name]>::to_vec).into_proto(),
+        resources: agent.resources().map(<[Name]>::to_vec).into_proto(),
+        expires: agent.expires().into_proto(),
+    },
+    |proto| {
+        let mut agent = Agent::new(proto.principal);
+        if let Some(actions) = proto.actions {
+            agent = agent.with_actions(actions.names);
+        }
+        if let Some(resources) = proto.resources {
+            agent = agent.with_resources(resources.names);
+        }
+        let expires: Option<Timestamp> =
+            FromProto::from_proto(proto.expires).map_err(|error| error.within("expires"))?;
+        if let Some(expires) = expires {
+            agent = agent.until(expires);
+        }
+        agent
+    }
+);
+pair!(Option<Agent>, Option<v1::Agent>, |agent| agent.map(IntoProto::into_proto), |proto| proto
+    .map(Agent::from_proto)
+    .transpose()?);
 
 fields!(WriteOptions, WriteOptions {
     expected_revision, create_missing, dry_run, message, request_id, acting_as, skip_conflicts;
@@ -140,7 +169,7 @@ requests! {
     Membership as LeaveRequest { kind, member, group }
     Move as MoveRequest { kind, name, groups }
     Grant as GrantRequest { subject, resource, actions, expression, deny, expires }
-    Grant as RevokeRequest { subject, resource, actions, expression, deny }
+    Grant as RevokeRequest { subject, resource, actions, expression, deny, exact, below }
 }
 
 macro_rules! pages {

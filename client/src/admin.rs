@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::task::{Context, Poll};
 
-use gacl_engine::{Document, Mutation, Record, WriteOptions, WriteResult};
+use gacl_engine::{Document, Mutation, WriteOptions, WriteResult};
 use gacl_proto::v1::admin_service_client::AdminServiceClient;
 use gacl_proto::{IntoProto, in_parts, v1};
 use tonic::{Response, Status};
@@ -69,7 +69,7 @@ impl Admin {
 
     /// Makes the realm hold what a document says, as one write.
     pub async fn apply(&self, mut document: Document, options: WriteOptions) -> Result<WriteResult, Error> {
-        let level = document.records.iter().map(Record::feature_level).max().unwrap_or(1);
+        let level = document.feature_level();
         let records = std::mem::take(&mut document.records).into_iter();
         let parts = in_parts(records.map(IntoProto::<v1::Record>::into_proto)).collect();
         let head =

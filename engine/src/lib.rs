@@ -42,6 +42,7 @@ pub use base::text::printable;
 pub use base::time::parse_time;
 pub use file::{PolicyFile, PolicyTest, decode_text};
 pub use jiff::Timestamp;
+pub use model::agent::Agent;
 pub use model::attributes::Attributes;
 pub use model::check::{Check, Decision, Facts};
 pub use model::entity::Entity;

@@ -17,6 +17,10 @@ async fn assert_three_ways(files: impl IntoIterator<Item = std::path::PathBuf>) 
     let (replica, mut count) = (node.replica().await, 0);
     for path in files {
         let file = PolicyFile::parse(std::fs::read(&path).unwrap()).unwrap();
+        // Files give the same agents different principals, and an agent's never changes.
+        if replica.policy().unwrap().feature_level() == 3 {
+            node.replace_with(Default::default()).await;
+        }
         let (offline, revision) = (file.policy().unwrap(), node.replace_with(file.document().clone()).await);
         soon(replica.wait_for(revision)).await.unwrap();
         let (client, mut remote) = (node.admin().at_least(revision), Vec::new());

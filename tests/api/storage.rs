@@ -50,8 +50,8 @@ async fn a_folder_in_use_a_newer_format_and_foreign_data_are_refused() {
     elsewhere.source = Source::Folder(node.path("other"));
     assert_says(&Server::start(elsewhere).await.err().unwrap(), "Address already in use");
     node.stop().await;
-    std::fs::write(node.path("data/FORMAT"), "gacl store format 3\n").unwrap();
-    assert_says(&refusal(&node).await, "the data has format version 3, and this gacl reads version 2");
+    std::fs::write(node.path("data/FORMAT"), "gacl store format 4\n").unwrap();
+    assert_says(&refusal(&node).await, "the data has format version 4, and this gacl reads version 3");
     std::fs::remove_file(node.path("data/FORMAT")).unwrap();
     assert_says(&refusal(&node).await, "without gacl's FORMAT file");
 }

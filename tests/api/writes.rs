@@ -254,7 +254,7 @@ async fn a_change_to_the_realms_is_not_sent_again_when_in_doubt() {
 #[tokio::test(flavor = "multi_thread")]
 async fn a_write_of_a_higher_feature_level_is_refused() {
     let node = Node::ship().await;
-    let options = Some(v1::WriteOptions { feature_level: 3, ..Default::default() });
+    let options = Some(v1::WriteOptions { feature_level: 4, ..Default::default() });
     let request = v1::WriteRequest { options, mutations: vec![ban_han().into_proto()], ..Default::default() };
     assert_eq!(
         AdminServiceClient::new(node.channel()).write(request).await.unwrap_err().code(),

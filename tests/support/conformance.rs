@@ -2,8 +2,9 @@
 
 use std::path::{Path, PathBuf};
 
-pub const POLICY_FOLDERS: [&str; 6] = ["level-2", "manuals", "phpgacl", "zend", "nearest", "deny-overrides"];
-pub const CHECK_COUNT: usize = 75 + 3240 + 12_919 + 6225 + 137 + 2 * 4480 + 11_600;
+pub const POLICY_FOLDERS: [&str; 7] =
+    ["agents", "level-2", "manuals", "phpgacl", "zend", "nearest", "deny-overrides"];
+pub const CHECK_COUNT: usize = 75 + 3240 + 12_919 + 6225 + 137 + 2 * 4480 + 11_600 + 5600;
 
 pub fn root() -> PathBuf {
     let candidates =

@@ -59,12 +59,70 @@ impl Naive {
     }
 
     /// `None` if a passed group cannot be passed.
-    pub fn check(&self, Check { subject, action, resource, facts, .. }: Check<'_>) -> Option<Answer> {
+    pub fn check(&self, check: Check<'_>) -> Option<Answer> {
+        let section = check
+            .subject
+            .and_then(|name| name.split_once(':'))
+            .map(|(section, _)| Key::Section(Kind::Subject, section.into()));
+        if !matches!(section.and_then(|key| self.records.get(&key)), Some(Record::Section(it)) if it.agents) {
+            return self.check_plain(check);
+        }
+        let Some(agent) = self.entity(Kind::Subject, check.subject).and_then(|entity| entity.agent.as_ref())
+        else {
+            return self.check_plain(check).map(|_| Answer::default());
+        };
+        let as_principal =
+            Check::new(agent.principal().as_str(), check.action).on(check.resource).with(check.facts);
+        let of_principal = self.check_plain(as_principal)?;
+        let is_in_scope = |scope: Option<&[gacl_engine::Name]>, asked: &Asked<'_>| {
+            scope.is_none_or(|scope| self.places(asked).iter().any(|place| lists(scope, place)))
+        };
+        if agent.expires().is_some_and(|end| end <= Timestamp::now())
+            || !is_in_scope(agent.actions(), &self.asked(Kind::Action, Some(check.action)))
+        {
+            return Some(Answer::default());
+        }
+        for [_, resource] in self.worlds(as_principal)? {
+            if !is_in_scope(agent.resources(), &resource) {
+                return Some(Answer::default());
+            }
+            let matches = self.matches(&[self.asked(Kind::Subject, check.subject), resource], check.action);
+            let denies = matches
+                .iter()
+                .filter(|found| found.rule.effect == Effect::Deny && found.subject != Place::Everything);
+            if let Some(deny) = denies.max_by_key(|found| found.rule.sequence) {
+                return Some(Answer { rule: Some(deny.rule.id.to_string()), ..Answer::default() });
+            }
+        }
+        Some(of_principal)
+    }
+
+    fn check_plain(&self, check: Check<'_>) -> Option<Answer> {
+        let (Check { action, resource, .. }, worlds) = (check, self.worlds(check)?);
+        let section = resource
+            .and_then(|name| name.split_once(':'))
+            .map(|(section, _)| Key::Section(Kind::Resource, section.into()));
+        let roles = self.ancestors(&self.asked(Kind::Action, Some(action)));
+        let is_it = |name: &gacl_engine::Name| *name == action || roles.contains(&name.to_string());
+        if let Some(Record::Section(section)) = section.and_then(|key| self.records.get(&key))
+            && section.actions.as_ref().is_some_and(|possible| !possible.iter().any(is_it))
+        {
+            return Some(Answer::default());
+        }
+        // Allowed only if it is allowed whichever way each failed condition would have gone.
+        let answers: Vec<Answer> =
+            worlds.iter().map(|sides| self.decide(self.settings().strategy, sides, action)).collect();
+        answers.iter().find(|answer| !answer.allowed).or(answers.first()).cloned()
+    }
+
+    /// The subject and the resource, with each set of groups that they may be in.
+    fn worlds<'a>(
+        &'a self,
+        Check { subject, resource, facts, .. }: Check<'a>,
+    ) -> Option<Vec<[Asked<'a>; 2]>> {
         let (settings, facts) = (self.settings(), facts.cloned().unwrap_or_default());
-        let mut sides = [
-            self.asked(Kind::Subject, subject.or(settings.guest.as_deref())),
-            self.asked(Kind::Resource, resource),
-        ];
+        let mut sides =
+            [self.asked(Kind::Subject, subject.or(self.guest())), self.asked(Kind::Resource, resource)];
         for (asked, passed) in sides.iter_mut().zip([&facts.subject_groups, &facts.resource_groups]) {
             for group in passed {
                 let name = asked.name?;
@@ -79,16 +137,6 @@ impl Naive {
                 }
             }
         }
-        let section = resource
-            .and_then(|name| name.split_once(':'))
-            .map(|(section, _)| Key::Section(Kind::Resource, section.into()));
-        let roles = self.ancestors(&self.asked(Kind::Action, Some(action)));
-        let is_it = |name: &gacl_engine::Name| *name == action || roles.contains(&name.to_string());
-        if let Some(Record::Section(section)) = section.and_then(|key| self.records.get(&key))
-            && section.actions.as_ref().is_some_and(|possible| !possible.iter().any(is_it))
-        {
-            return Some(Answer::default());
-        }
         let mut conditional = Vec::new();
         for (side, asked) in sides
             .iter()
@@ -102,28 +150,33 @@ impl Naive {
                 conditional.extend((holds != Some(false)).then(|| (side, group.name.to_string(), holds)));
             }
         }
-        // Allowed only if it is allowed whichever way each failed condition would have gone.
-        let doubts = conditional.iter().filter(|(.., holds)| holds.is_none()).count();
+        let unknown = conditional.iter().filter(|(.., holds)| holds.is_none()).count();
         let stored = sides.clone();
-        let answers = (0..1 << doubts).map(|world: usize| {
+        let worlds = (0..1 << unknown).map(|world: usize| {
             sides = stored.clone();
-            let mut doubt = 0;
+            let mut seen = 0;
             for (side, group, holds) in &conditional {
-                doubt += usize::from(holds.is_none());
-                if holds.is_some() || world >> (doubt - 1) & 1 == 1 {
+                seen += usize::from(holds.is_none());
+                if holds.is_some() || world >> (seen - 1) & 1 == 1 {
                     sides[*side].groups.push(group.clone());
                 }
             }
-            self.decide(settings.strategy, &sides, action)
+            sides.clone()
         });
-        let answers: Vec<Answer> = answers.collect();
-        answers.iter().find(|answer| !answer.allowed).or(answers.first()).cloned()
+        Some(worlds.collect())
     }
 
     /// Whether a name is, or is in, one of these.
     pub fn is_within(&self, kind: Kind, name: &str, tops: &[gacl_engine::Name]) -> bool {
         let above = self.ancestors(&self.asked(kind, Some(name)));
         tops.iter().any(|top| *top == name || above.contains(&top.to_string()))
+    }
+
+    fn guest(&self) -> Option<&str> {
+        match self.records.get(&Key::Settings) {
+            Some(Record::Settings(settings)) => settings.guest.as_deref(),
+            _ => None,
+        }
     }
 
     fn settings(&self) -> Settings {
@@ -205,12 +258,6 @@ impl Naive {
     }
 
     fn matches(&self, sides: &[Asked<'_>; 2], action: &str) -> Vec<Match<'_>> {
-        let lists = |list: &[gacl_engine::Name], place: &Place| match place {
-            Place::Name(name) => list.iter().any(|listed| *listed == name.as_str()),
-            Place::Section(section) => list.contains(&format!("{section}:*").into()),
-            Place::Everything => list.contains(&"*".into()),
-            Place::None | Place::Via(_) => list.is_empty(),
-        };
         let [subjects, actions, resources] =
             [&sides[0], &self.asked(Kind::Action, Some(action)), &sides[1]].map(|asked| self.places(asked));
         let mut matches = Vec::new();
@@ -366,4 +413,13 @@ fn drop_where(matches: &mut Vec<Match<'_>>, is_beaten_by: impl Fn(&Match<'_>, &M
         .collect::<Vec<_>>()
         .into_iter();
     matches.retain(|_| !beaten.next().unwrap());
+}
+
+fn lists(list: &[gacl_engine::Name], place: &Place) -> bool {
+    match place {
+        Place::Name(name) => list.iter().any(|listed| *listed == name.as_str()),
+        Place::Section(section) => list.contains(&format!("{section}:*").into()),
+        Place::Everything => list.contains(&"*".into()),
+        Place::None | Place::Via(_) => list.is_empty(),
+    }
 }

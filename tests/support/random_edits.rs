@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 use gacl_engine::{
-    Cascade, Delete, EditRule, Effect, Entity, Facts, Grant, Key, Kind, Mutation, Name, Rule, Section,
+    Agent, Cascade, Delete, EditRule, Effect, Entity, Facts, Grant, Key, Kind, Mutation, Name, Rule, Section,
     SettingsUpdate, Strategy, Timestamp,
 };
 
@@ -14,6 +14,7 @@ pub const GROUPS: [&str; 6] = ["g0", "g1", "a:g2", "b:g3", "g4", "a:a group with
 pub const OBJECTS: [&str; 5] = ["a:o0", "a:o1", "b:o2", "o3", "b:an-object-with-a-long-name"];
 pub const ACTIONS: [&str; 3] = ["a:read", "a:edit", "login"];
 pub const ROLES: [&str; 3] = ["a:viewer", "editor", "b:admin"];
+pub const AGENTS: [&str; 3] = ["key:0", "key:1", "key:2"];
 const WILDCARDS: [&str; 3] = ["*", "a:*", "b:*"];
 
 pub struct Edits {
@@ -21,11 +22,18 @@ pub struct Edits {
     pub has_conditions: bool,
     /// Whether it uses roles, objects as parents, managers, expiring memberships and passed groups.
     pub has_level_2: bool,
+    /// From seed 1,000 on.
+    pub has_agents: bool,
 }
 
 impl Edits {
     pub fn new(seed: u64) -> Self {
-        Self { random: Rng::with_seed(seed), has_conditions: seed % 3 == 2, has_level_2: seed % 7 < 4 }
+        Self {
+            random: Rng::with_seed(seed),
+            has_conditions: seed % 3 == 2,
+            has_level_2: seed % 7 < 4,
+            has_agents: seed >= 1000,
+        }
     }
 
     pub fn pick<T: Copy>(&mut self, options: &[T]) -> T {
@@ -100,8 +108,50 @@ impl Edits {
                     .push(Entity::new(kind, name).in_groups(self.names(&[0, 1, 2, 3], &[&GROUPS])).into());
             }
         }
+        if self.has_agents {
+            mutations.push(Section::new(Kind::Subject, "key").agents(true).into());
+            mutations.extend(AGENTS.map(|name| self.agent(name).into()));
+        }
         mutations.extend((0..14).map(|_| self.rule().into()));
         mutations
+    }
+
+    fn agent(&mut self, name: &str) -> Entity {
+        // A name keeps its principal, so that putting it again mostly succeeds.
+        let mut agent = Agent::new(OBJECTS[AGENTS.iter().position(|it| *it == name).unwrap_or(0) / 2]);
+        if self.one_in(3) {
+            agent = agent.with_actions(
+                self.names(&[1, 2, 3], &[&ACTIONS, self.actions()[self.actions().len() - 1], &WILDCARDS]),
+            );
+        }
+        if self.random.bool() {
+            agent = agent.with_resources(self.names(&[1, 2, 3], &[&GROUPS, &GROUPS, &OBJECTS, &WILDCARDS]));
+        }
+        if self.one_in(8) {
+            agent = agent.until(self.time());
+        }
+        let mut entity = Entity::subject(name).agent(agent);
+        if self.has_conditions {
+            entity.attributes.insert("n".into(), self.random.u8(..2).into());
+        }
+        entity
+    }
+
+    fn mutation_of_agents(&mut self) -> Mutation {
+        let name = self.pick(&AGENTS);
+        match self.random.u8(..10) {
+            0..5 => self.agent(name).into(),
+            5 => Delete::new(Key::Entity(Kind::Subject, name.into())).cascade(Cascade::References).into(),
+            6 => Delete::new(Key::Entity(Kind::Resource, self.name(&[&GROUPS])))
+                .cascade(Cascade::Subtree)
+                .into(),
+            _ => {
+                let mut rule = self.rule();
+                (rule.effect, rule.via) = (Effect::Deny, None);
+                rule.subjects = vec![self.pick(&[name, name, "key:*"]).into()];
+                rule.into()
+            }
+        }
     }
 
     fn entity(&mut self) -> Entity {
@@ -157,6 +207,9 @@ impl Edits {
     }
 
     pub fn mutation(&mut self) -> Mutation {
+        if self.has_agents && self.one_in(4) {
+            return self.mutation_of_agents();
+        }
         let anyone: &[&[&str]] = &[&GROUPS, &OBJECTS];
         match self.random.u8(..if self.has_level_2 { 29 } else { 24 }) {
             24 | 25 => {

@@ -10,7 +10,7 @@ use gacl_engine::{
 
 use crate::company::Company;
 use crate::harness::{Named, Server};
-use crate::report::{megabytes, race, row, table, time, timed};
+use crate::report::{megabytes, race, ratio, row, table, time, timed};
 
 fn write(policy: &Policy, mutations: impl IntoIterator<Item = Mutation>) -> Result<Policy> {
     Ok(policy.write(mutations, &WriteOptions::default().create_missing(true))?.policy().clone())
@@ -67,8 +67,39 @@ fn levels(width: usize) -> Vec<Mutation> {
     mutations
 }
 
+/// The company's checks, made through one key for each subject.
+fn through_agents(company: &Company) -> Result<()> {
+    let own = company.named_checks();
+    let through_keys: Vec<Named> =
+        own.iter().map(|[s, a, r]| [format!("key:{s}"), a.clone(), r.clone()]).collect();
+    let options = WriteOptions::default().create_missing(true);
+    let plain = Policy::default().apply(company.document(Strategy::DenyOverrides), &options)?;
+    let subjects: std::collections::BTreeSet<&String> = own.iter().map(|[subject, ..]| subject).collect();
+    let keys = subjects
+        .into_iter()
+        .map(|it| Entity::subject(format!("key:{it}")).agent(gacl_engine::Agent::new(it)).into());
+    let section = gacl_engine::Section::new(Kind::Subject, "key").agents(true);
+    let policy = write(plain.policy(), [section.into()].into_iter().chain(keys))?;
+    let count_allowed = |checks: &[Named]| {
+        checks.iter().filter(|[s, a, r]| policy.check((&**s, &**a, &**r)).is_ok_and(|it| it.allowed)).count()
+    };
+    ensure!(
+        count_allowed(&own) == count_allowed(&through_keys),
+        "an agent's answers differ from its principal's"
+    );
+    let seconds =
+        race(3, &[&|| _ = black_box(count_allowed(&own)), &|| _ = black_box(count_allowed(&through_keys))]);
+    ratio(
+        "a check of an agent, against its principal's",
+        time(seconds[1] / own.len() as f64),
+        seconds[1] / seconds[0],
+    );
+    Ok(())
+}
+
 pub async fn run(company: &Company) -> Result<()> {
     table("Awkward shapes");
+    through_agents(company)?;
     let same = checks(|_| ["ana".into(), "doc".into()]);
     let in_many = [Entity::subject("ana").in_groups(numbered("g", 1000)).into()].into_iter();
     measure(

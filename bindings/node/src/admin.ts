@@ -48,9 +48,18 @@ export class Admin {
     return this.#write("move_resource", { name, groups }, manner);
   }
 
-  /** It must have no members. Its grants go with it. */
-  removeResource(name: string, manner: Manner = {}): Promise<number> {
-    return this.#write("remove_resource", { name }, manner);
+  /** Its grants go with it. It must have no members, unless `recursive` removes those too. */
+  removeResource(name: string, options: Manner & { recursive?: boolean } = {}): Promise<number> {
+    return this.#write("remove_resource", { name }, options);
+  }
+
+  /** Declares a subject, such as an API key, that may do what its principal may, within these limits. */
+  addAgent(name: string, principal: string, options: Manner & { actions?: Names; resources?: Names; expires?: Date } = {}): Promise<number> {
+    return this.#write("add_agent", { name, principal }, options);
+  }
+
+  removeAgent(name: string, manner: Manner = {}): Promise<number> {
+    return this.#write("remove_agent", { name }, manner);
   }
 
   join(subject: string, group: string, options: Manner & { expires?: Date } = {}): Promise<number> {
@@ -66,7 +75,13 @@ export class Admin {
     return this.#write("grant", { subject, actions, resource }, options);
   }
 
-  revoke(subject: string, actions: string, resource: string, options: Manner & { deny?: boolean } = {}): Promise<number> {
+  /** Takes back all that was granted to a subject on a resource and below it. */
+  revokeBelow(subject: string, resource: string, manner: Manner = {}): Promise<number> {
+    return this.#write("revoke_below", { subject, resource }, manner);
+  }
+
+  /** With `exact`, a role that overlaps the one taken back stays whole. */
+  revoke(subject: string, actions: string, resource: string, options: Manner & { deny?: boolean; exact?: boolean } = {}): Promise<number> {
     return this.#write("revoke", { subject, actions, resource }, options);
   }
 

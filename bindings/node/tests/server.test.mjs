@@ -34,6 +34,22 @@ test("it follows a revoke, goes stale, starts from its cache and recovers", asyn
   await assert.rejects(waiting, ClosedError);
 });
 
+test("agents, and the larger removals", async (t) => {
+  const { url } = await startServer(t);
+  const [ana, replica] = [new Admin(url).actingAs("user:ana"), await Replica.connect(url)];
+  t.after(() => replica.close());
+  await replica.waitFor(await ana.addAgent("key:ci", "user:ana", { actions: ["viewer"], resources: ["doc:roadmap"] }));
+  assert.deepEqual(["read", "write"].map((action) => replica.allows("key:ci", action, "comment:1")), [true, false]);
+  await ana.removeAgent("key:ci");
+  await ana.grant("user:cy", "viewer, editor", "doc:roadmap");
+  await replica.waitFor(await ana.revoke("user:cy", "viewer", "doc:roadmap", { exact: true }));
+  assert.ok(replica.allows(...cyReads) && !replica.allows("key:ci", "read", "comment:1"));
+  await replica.waitFor(await ana.revokeBelow("user:cy", "folder:plans"));
+  assert.ok(!replica.allows(...cyReads));
+  await replica.waitFor(await ana.removeResource("doc:roadmap", { recursive: true }));
+  assert.ok(!replica.allows("user:ana", "read", "comment:1"));
+});
+
 test("each write, as a subject and not", async (t) => {
   const { url } = await startServer(t);
   const [admin, replica] = [new Admin(url), await Replica.connect(url)];

@@ -67,6 +67,23 @@ def test_each_write_as_a_subject_and_not(server):
     )
 
 
+def test_agents_and_the_larger_removals(server):
+    admin, replica = gacl.Admin(), gacl.Replica.connect()
+    ana = admin.acting_as("user:ana")
+    replica.wait_for(ana.add_agent("key:ci", "user:ana", actions=["viewer"], resources=["doc:roadmap"]))
+    assert [replica.allows("key:ci", action, "comment:1") for action in ["read", "write"]] == [True, False]
+    assert outcome(admin.remove_agent, "user:ana") is gacl.FailedPreconditionError
+    ana.remove_agent("key:ci")
+    ana.grant("user:cy", "viewer, editor", "doc:roadmap")
+    replica.wait_for(ana.revoke("user:cy", "viewer", "doc:roadmap", exact=True))
+    assert replica.allows(*CY_READS)
+    assert not replica.allows("key:ci", "read", "comment:1")
+    replica.wait_for(ana.revoke_below("user:cy", "folder:plans"))
+    assert not replica.allows(*CY_READS)
+    replica.wait_for(ana.remove_resource("doc:roadmap", recursive=True))
+    assert not replica.allows("user:ana", "read", "comment:1")
+
+
 def test_asyncio(server):
     async def main():
         replica, admin = await gacl.Replica.connect_async(), gacl.AsyncAdmin()

@@ -1,7 +1,7 @@
 //! The writes that an application makes.
 
 use gacl_client::engine::{
-    Attributes, Cascade, Delete, EntityQuery, ErrorKind, Key, PutEntity, PutMode, Timestamp,
+    Agent, Attributes, Cascade, Delete, EntityQuery, ErrorKind, Key, PutEntity, PutMode, Record, Timestamp,
 };
 use gacl_client::{Admin, Config, Entity, Error, Grant, Kind, Mutation, Name, WriteOptions};
 use serde::Deserialize;
@@ -25,6 +25,21 @@ enum Change {
     },
     RemoveResource {
         name: String,
+        recursive: Option<bool>,
+    },
+    AddAgent {
+        name: String,
+        principal: String,
+        actions: Option<Vec<String>>,
+        resources: Option<Vec<String>>,
+        expires: Option<Timestamp>,
+    },
+    RemoveAgent {
+        name: String,
+    },
+    RevokeBelow {
+        subject: String,
+        resource: String,
     },
     Join {
         subject: String,
@@ -47,11 +62,14 @@ struct Terms {
     resource: String,
     deny: Option<bool>,
     expires: Option<Timestamp>,
+    exact: Option<bool>,
 }
 
 impl Terms {
     fn into_grant(self) -> Grant {
-        let grant = Grant::new(self.subject, self.actions, self.resource).deny(self.deny == Some(true));
+        let grant = Grant::new(self.subject, self.actions, self.resource)
+            .deny(self.deny == Some(true))
+            .exact(self.exact == Some(true));
         self.expires.into_iter().fold(grant, Grant::expires)
     }
 }
@@ -65,8 +83,30 @@ impl Change {
                 owner.into_iter().fold(PutEntity::new(entity, PutMode::Create), PutEntity::owner).into()
             }
             Self::MoveResource { name, groups } => Mutation::move_to(Kind::Resource, name, groups),
+            Self::RemoveResource { name, recursive: Some(true) } => {
+                Delete::new(Key::Entity(Kind::Resource, name.into())).cascade(Cascade::Subtree).into()
+            }
+            Self::AddAgent { name, principal, actions, resources, expires } => {
+                let mut agent = Agent::new(principal);
+                if let Some(actions) = actions {
+                    agent = agent.with_actions(actions);
+                }
+                if let Some(resources) = resources {
+                    agent = agent.with_resources(resources);
+                }
+                if let Some(expires) = expires {
+                    agent = agent.until(expires);
+                }
+                PutEntity::new(Entity::subject(name).agent(agent), PutMode::Create).into()
+            }
+            Self::RemoveAgent { name } => {
+                Delete::new(Key::Entity(Kind::Subject, name.into())).cascade(Cascade::References).into()
+            }
+            Self::RevokeBelow { subject, resource } => {
+                Mutation::Revoke(Grant::new(subject, "", resource).below(true))
+            }
             // A subject's removal takes the resource's grants along by itself.
-            Self::RemoveResource { name } => Delete::new(Key::Entity(Kind::Resource, name.into()))
+            Self::RemoveResource { name, .. } => Delete::new(Key::Entity(Kind::Resource, name.into()))
                 .cascade(if is_delegated { Cascade::Refuse } else { Cascade::References })
                 .into(),
             Self::Join { subject, group, expires: Some(expires) } => {
@@ -126,10 +166,17 @@ impl Writer {
         let mutation = change.into_mutation(options.acting_as.is_some());
         Ok(Box::pin(async move {
             if let Mutation::Delete(Delete {
-                key: Key::Entity(_, name), cascade: Cascade::References, ..
+                key: Key::Entity(Kind::Resource, name),
+                cascade: Cascade::References,
+                ..
             }) = &mutation
             {
                 require_no_members(&admin, name).await?;
+            }
+            if let Mutation::Delete(Delete { key: key @ Key::Entity(Kind::Subject, _), .. }) = &mutation
+                && options.acting_as.is_none()
+            {
+                require_agent(&admin, key).await?;
             }
             Ok(admin.write_with([mutation], options).await?.revision.to_string())
         }))
@@ -152,6 +199,17 @@ async fn require_no_members(admin: &Admin, name: &Name) -> Result<(), Failure> {
             "FailedPrecondition",
             format_args!("{:?} still has members; remove or move those first", name.as_str()),
         )),
+        // The write says so itself, unless it is a retry.
+        Err(Error::Rejected(error)) if error.kind() == ErrorKind::NotFound => Ok(()),
+        Err(error) => Err(error.into()),
+    }
+}
+
+/// A mistaken name must not delete a user, with all its rules.
+async fn require_agent(admin: &Admin, key: &Key) -> Result<(), Failure> {
+    match admin.get(key).await {
+        Ok((Record::Entity(entity), _)) if entity.agent.is_some() => Ok(()),
+        Ok(_) => Err(Failure::new("FailedPrecondition", format_args!("{key} is no agent"))),
         // The write says so itself, unless it is a retry.
         Err(Error::Rejected(error)) if error.kind() == ErrorKind::NotFound => Ok(()),
         Err(error) => Err(error.into()),

@@ -1,7 +1,9 @@
 //! Subjects, actions, resources, groups and roles.
 
 use clap::{Args, Subcommand};
-use gacl_engine::{Attributes, Entity, EntityQuery, Key, Kind, Mutation, Name, PutEntity, Record, Timestamp};
+use gacl_engine::{
+    Agent, Attributes, Entity, EntityQuery, Key, Kind, Mutation, Name, PutEntity, Record, Timestamp,
+};
 
 use super::record::{self, Adding, Display, Remove, Rename};
 use super::written;
@@ -96,6 +98,18 @@ pub struct Fields {
     /// For a role: all the actions and roles that it includes
     #[arg(long, value_name = "ACTIONS", value_delimiter = ',')]
     includes: Option<Vec<String>>,
+    /// For a subject in a section of agents: the subject that it acts for
+    #[arg(long = "for", value_name = "SUBJECT")]
+    principal: Option<String>,
+    /// For an agent: the only actions and roles that it may use
+    #[arg(long, value_name = "ACTIONS", value_delimiter = ',')]
+    actions: Option<Vec<String>>,
+    /// For an agent: a resource that it is kept to, with what lies below it; repeat for several
+    #[arg(long = "resource", alias = "resources", value_name = "RESOURCE")]
+    resources: Option<Vec<String>>,
+    /// For an agent: when it ends, as a time with its zone or a duration from now
+    #[arg(long, value_name = "TIME", value_parser = options::instant)]
+    expires: Option<Timestamp>,
 }
 
 #[derive(Args)]
@@ -154,20 +168,17 @@ impl EntityCommand {
         match self {
             Self::Add { name, groups, owner, fields, adding } => {
                 let entity = if is_group { Entity::group(kind, name) } else { Entity::new(kind, name) };
-                let mut put = PutEntity::new(fields.over(entity.in_groups(groups)), adding.mode());
+                let mut put = PutEntity::new(fields.over(entity.in_groups(groups))?, adding.mode());
                 put.owner = owner.map(Name::from);
                 written::write(global, &adding.writing, [put.into()]).await
             }
             Self::Get { name } => record::get(global, &key(&name)).await,
             Self::Edit { name, fields, writing } => {
-                let change = |record| {
-                    if let Record::Entity(entity) = record {
-                        vec![fields.over(entity).into()]
-                    } else {
-                        Vec::new()
-                    }
+                let change = |record| match record {
+                    Record::Entity(entity) => Ok(vec![fields.over(entity)?.into()]),
+                    _ => Ok(Vec::new()),
                 };
-                record::edit(global, &writing, &key(&name), |record| Ok(change(record))).await
+                record::edit(global, &writing, &key(&name), change).await
             }
             Self::Rename(rename) => rename.run(global, key(&rename.name)).await,
             Self::Remove(remove) => remove.run(global, key(&remove.name)).await,
@@ -220,7 +231,7 @@ impl GroupedCommand {
 }
 
 impl Fields {
-    fn over(&self, mut entity: Entity) -> Entity {
+    fn over(&self, mut entity: Entity) -> anyhow::Result<Entity> {
         self.display.fill(&mut entity.label, &mut entity.order, &mut entity.hidden);
         entity.attributes = self.attributes.clone().unwrap_or(entity.attributes);
         record::set_or_clear(&mut entity.when, &self.when);
@@ -235,7 +246,33 @@ impl Fields {
                     .collect();
             }
         }
-        entity
+        entity.agent = self.agent_over(entity.agent)?;
+        Ok(entity)
+    }
+
+    fn agent_over(&self, old: Option<Agent>) -> anyhow::Result<Option<Agent>> {
+        let old = old.filter(|old| {
+            self.principal.as_ref().is_none_or(|principal| *old.principal() == principal.as_str())
+        });
+        let Some(mut agent) = old.or_else(|| self.principal.as_ref().map(Agent::new)) else {
+            let has_limits = self.actions.is_some() || self.resources.is_some() || self.expires.is_some();
+            anyhow::ensure!(
+                !has_limits,
+                "only an agent has --actions, --resource and --expires; say with --for whom it acts for"
+            );
+            return Ok(None);
+        };
+        if let Some(actions) = &self.actions {
+            agent =
+                agent.with_actions(actions.iter().map(|name| name.trim()).filter(|name| !name.is_empty()));
+        }
+        if let Some(resources) = &self.resources {
+            agent = agent.with_resources(resources.iter().filter(|name| !name.is_empty()));
+        }
+        if let Some(expires) = self.expires {
+            agent = agent.until(expires);
+        }
+        Ok(Some(agent))
     }
 }
 
@@ -255,6 +292,7 @@ impl Listing {
             let lists = [
                 ("in", entity.describe_groups()),
                 ("includes", entity.includes.join(", ")),
+                ("agent", entity.agent.as_ref().map(ToString::to_string).unwrap_or_default()),
                 ("managed by", entity.managers.join(", ")),
             ];
             let lists = lists

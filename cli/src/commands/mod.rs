@@ -72,7 +72,7 @@ pub enum Command {
     /// Give a subject actions on a resource, or deny them
     Grant(grant::Grant),
     /// Take granted actions back
-    Revoke(grant::Terms),
+    Revoke(grant::Revoke),
     /// Add, list and change subjects
     #[command(subcommand)]
     Subject(entity::GroupedCommand),
@@ -142,7 +142,7 @@ impl Command {
             Self::Log(command) => command.run(global).await,
             Self::Rollback(command) => command.run(global).await,
             Self::Grant(command) => command.run(global).await,
-            Self::Revoke(command) => command.revoke(global).await,
+            Self::Revoke(revoke) => revoke.run(global).await,
             Self::Subject(command) => command.run(global, Kind::Subject, false).await,
             Self::SubjectGroup(command) => command.run(global, Kind::Subject, true).await,
             Self::Resource(command) => command.run(global, Kind::Resource, false).await,

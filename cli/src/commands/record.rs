@@ -77,12 +77,15 @@ impl Rename {
 #[group(skip)]
 pub struct Remove {
     pub name: String,
-    /// Remove what refers to it too. A group's members go to its parents
+    /// Remove what refers to it too. The members of a group or a resource go to its parents
     #[arg(long)]
     cascade: bool,
     /// As --cascade, but remove all groups below a group as well
     #[arg(long)]
     subgroups: bool,
+    /// For a resource: remove all that lies below it too. What also lies elsewhere only leaves it
+    #[arg(long, conflicts_with = "subgroups")]
+    recursive: bool,
     /// Succeed if it does not exist
     #[arg(long)]
     if_exists: bool,
@@ -94,6 +97,7 @@ impl Remove {
     pub async fn run(&self, global: &Global, key: Key) -> CommandResult {
         anyhow::ensure!(!self.subgroups || matches!(key, Key::Entity(..)), "only a group has --subgroups");
         let cascade = match (self.subgroups, self.cascade) {
+            _ if self.recursive => Cascade::Subtree,
             (true, _) => Cascade::Subgroups,
             (_, true) => Cascade::References,
             _ => Cascade::Refuse,

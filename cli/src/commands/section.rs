@@ -75,6 +75,9 @@ pub struct Fields {
     /// For resources: what the owner of a new one is granted, or '*' for everything
     #[arg(long, num_args = 0.., value_name = "ACTION")]
     owner_actions: Option<Vec<String>>,
+    /// For subjects: they are all agents, such as API keys
+    #[arg(long, num_args = 0..=1, default_missing_value = "true", require_equals = true)]
+    agents: Option<bool>,
 }
 
 impl SectionCommand {
@@ -133,6 +136,7 @@ impl Fields {
                 *list = (given != &["*"]).then(|| given.iter().map(Name::from).collect());
             }
         }
+        section.agents = self.agents.unwrap_or(section.agents);
         section
     }
 }

@@ -16,7 +16,7 @@ pub struct Settings {
     /// Refuse writes that bring about conflicts
     #[arg(long, num_args = 0..=1, default_missing_value = "true", require_equals = true)]
     refuse_conflicts: Option<bool>,
-    /// What a delegated grant needs: general or specific
+    /// What a delegated grant needs: general, specific or held
     #[arg(long, value_name = "RESTRICTION")]
     grant_restriction: Option<GrantRestriction>,
     #[command(flatten)]

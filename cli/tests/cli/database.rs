@@ -43,9 +43,9 @@ async fn servers_start_at_once_share_writes_and_realms_and_move_to_sled_and_back
     third.run(&format!("restore '{saved}' --replace")).ok();
     until(async || (first.run("export").out == sled.run("export").out).then_some(())).await;
 
-    database.sql("UPDATE gacl_format SET version = 3");
-    assert_says(&refusal(&database.url()), "the data has format version 3");
-    assert_says(&first.run("subject add x").error(), "format version 3");
+    database.sql("UPDATE gacl_format SET version = 4");
+    assert_says(&refusal(&database.url()), "the data has format version 4");
+    assert_says(&first.run("subject add x").error(), "format version 4");
 }
 
 #[tokio::test]

@@ -50,7 +50,11 @@ fn a_tenants_admin_reaches_no_other_tenant_and_claims_need_no_users() {
 
 #[test]
 fn bad_input_is_named_and_changes_nothing() {
-    let server = example("drive");
+    let server = Server::start(concat!(
+        "--policy '",
+        env!("CARGO_MANIFEST_DIR"),
+        "/../tests/support/drive-general.yaml'"
+    ));
     let too_many: String = (0..1001).map(|number| format!(" --subject-group g{number}")).collect();
     let before = server.run("export").ok();
     for (line, expected) in [

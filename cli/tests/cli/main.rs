@@ -25,6 +25,7 @@ mod damage;
 mod database;
 mod failover;
 mod level_2;
+mod level_3;
 mod libpq;
 mod phpgacl;
 mod proxies;

@@ -198,3 +198,33 @@ fn a_released_folder_is_migrated_and_a_backup_leads_back() {
     assert_eq!(server.try_resume(), Err(2));
     assert_says(&server.log(), "format version 2");
 }
+
+#[tokio::test]
+#[ignore = "needs the released binary, and PostgreSQL"]
+async fn all_that_knows_only_level_2_stops_at_the_first_agent_and_never_misreads_it() {
+    let database = Database::new();
+    let options = format!("--store {} --max-staleness 2s", database.url());
+    let old = server_of_level(2, &format!("{options} --policy '{SHIP}'"));
+    let new = Server::start(&options);
+    let follower = server_of_level(2, &format!("--follow {}", new.url));
+    let old_binary = binary_of_level(2);
+    assert_says(
+        &run_with(crate::support::process::BINARY, &old, "section add subject key --agents").error(),
+        "level",
+    );
+
+    new.run("rule add everyone --allow Rooms:Lounge --to '*'").ok();
+    assert_says(&new.run("section add subject key --agents").err, "raises the realm to feature level 3");
+    new.run("subject add key:ci --for Humans:Han --actions Rooms:Guns").ok();
+    for reader in [&old, &follower] {
+        until(async || (reader.run("check Humans:Han Rooms:Guns").code == 2).then_some(())).await;
+    }
+    assert_says(&old.run("subject add late").error(), "format version 3");
+    assert_says(&follower.log(), "feature level 3");
+    for line in ["export", "check key:ci Rooms:Lounge --local", "section edit subject key --label Keys"] {
+        assert_says(&run_with(&old_binary, &new, line).error(), "level");
+    }
+    assert_says(&run_with(&old_binary, &new, "subject edit key:ci --label CI").error(), "as an agent");
+    assert_eq!(run_with(&old_binary, &new, "check key:ci Rooms:Lounge").code, 1);
+    Server::start(&options).run("check key:ci Rooms:Guns").ok();
+}

@@ -208,10 +208,10 @@ mod tests {
     fn a_higher_feature_level_stops_the_replica() {
         let shared = synced();
         let mut newer = message(WatchEvent::Update, 6, 0, true);
-        newer.head.feature_level = 3;
+        newer.head.feature_level = 4;
         shared.report(Assembler::new(&shared).accept(newer).unwrap_err());
         shared.report(SyncError::Connect(Error::Unavailable("a later failure does not hide it".into())));
-        assert!(shared.require_usable().unwrap_err().to_string().contains("needs feature level 3"));
+        assert!(shared.require_usable().unwrap_err().to_string().contains("needs feature level 4"));
     }
 
     #[test]

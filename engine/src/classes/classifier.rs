@@ -2,12 +2,12 @@
 
 use std::hash::{Hash, Hasher};
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 
 use super::RelevantRules;
 use crate::evaluation::influence::RuleReads;
 use crate::evaluation::strategy::Traits;
-use crate::evaluation::{Places, RequestEntity};
+use crate::evaluation::{Places, RequestEntity, agents};
 use crate::index::{Id, Node, RuleId, Side};
 use crate::model::name;
 use crate::{Effect, EntityKind, Policy, Timestamp};
@@ -26,6 +26,13 @@ pub(crate) enum Feature {
     InBoundedSection(u32),
     /// A condition may read it, so it is like no other. The number is its own.
     ReadByCondition(u32),
+    /// It is at or below this place, which the scope of an agent in question lists.
+    InScope(Id),
+    /// It is in a section of agents, and is undeclared or has expired.
+    RefusedAgent,
+    /// It is an agent whose scope lists this place. Its other features are mostly its principal's.
+    ActionScope(Id),
+    ResourceScope(Id),
     /// Its stored attributes make the conditions of a row filter come to the result with this number.
     Attributes(u32),
     /// In a row filter, in place of `Under`, where nothing counts of a place's rules but their effects.
@@ -46,8 +53,11 @@ impl Hash for Feature {
             | Self::InBoundedSection(number)
             | Self::ReadByCondition(number)
             | Self::Attributes(number)
+            | Self::InScope(number)
+            | Self::ActionScope(number)
+            | Self::ResourceScope(number)
             | Self::OwnRule(number) => number,
-            Self::IsGroup | Self::IsInAGroup | Self::UnderAllow | Self::UnderDeny => 0,
+            Self::RefusedAgent | Self::IsGroup | Self::IsInAGroup | Self::UnderAllow | Self::UnderDeny => 0,
         });
     }
 }
@@ -58,6 +68,8 @@ pub(crate) struct Classifier<'a> {
     pub(super) side: &'a Side,
     pub(super) traits: Traits,
     pub(crate) relevant: RelevantRules,
+    /// For resources: the places that the scopes of the agents in question list.
+    pub(crate) scoped: HashSet<Id>,
     section_numbers: HashMap<&'a str, u32>,
 }
 
@@ -68,12 +80,14 @@ impl<'a> Classifier<'a> {
             side: &policy.sides[kind],
             traits: policy.settings.strategy.traits(),
             relevant: RelevantRules::new(policy, kind, relevant),
+            scoped: HashSet::default(),
             section_numbers: HashMap::default(),
         }
     }
 
     /// Describes an entity for any check at `now` that only relevant rules match. Entities with equal features
-    /// get the same verdict, from the same rule. `number` must differ from one entity to the next.
+    /// get the same verdict, from the same rule. `number` must differ from one entity to the next. An agent's
+    /// `places` take in its principal's.
     pub(crate) fn describe(
         &mut self,
         entity: &RequestEntity<'a>,
@@ -83,6 +97,17 @@ impl<'a> Classifier<'a> {
         features: &mut Vec<Feature>,
     ) {
         features.clear();
+        let mut entity = *entity;
+        let mut agent = None;
+        if self.side.kind == EntityKind::Subject && agents::is_agent(self.policy, &entity) {
+            match agents::principal_of(self.policy, &entity) {
+                Some((found, principal)) if found.record.expires().is_none_or(|expires| now < expires) => {
+                    agent = Some(found);
+                    entity = principal;
+                }
+                _ => return features.push(Feature::RefusedAgent),
+            }
+        }
         let mut is_read_by_condition = self.policy.has_conditional_groups();
         for &place in places.ids() {
             let Some(rules) = self.relevant.summary(place) else { continue };
@@ -94,6 +119,14 @@ impl<'a> Classifier<'a> {
             }
         }
         self.forget_order_unless_read(features);
+        if let Some(agent) = agent {
+            features.extend(agent.actions.iter().flatten().map(|place| Feature::ActionScope(*place)));
+            features.extend(agent.resources.iter().flatten().map(|place| Feature::ResourceScope(*place)));
+        }
+        if !self.scoped.is_empty() {
+            let own_places = places.ids().iter().copied().chain(entity.node.map(|node| node.id));
+            features.extend(own_places.filter(|place| self.scoped.contains(place)).map(Feature::InScope));
+        }
         if let Some(node) = entity.node {
             self.describe_as_group_or_member(node, now, features);
         }

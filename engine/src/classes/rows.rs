@@ -10,8 +10,8 @@ use super::relevant::Summary;
 use super::{Classifier, Feature, Partition, rules_for_open_entity};
 use crate::condition::Condition;
 use crate::evaluation::influence::{self, RuleReads};
-use crate::evaluation::{EvaluationContext, Places, Request};
-use crate::index::{Id, Node, RuleId};
+use crate::evaluation::{EvaluationContext, Places, Request, agents};
+use crate::index::{EVERYTHING, Id, Node, RuleId};
 use crate::{Effect, EntityKind, Policy, Table, Timestamp};
 
 /// In each list the first class is empty. It stands for whatever is in no other, declared or not.
@@ -59,8 +59,12 @@ impl<'a> RowClassifier<'a> {
         let runs =
             rules.chunk_by(|left, right| policy.rules[*left].denies() == policy.rules[*right].denies());
         let conditions = conditions_on_resource(policy, &rules);
+        let mut classifier = Classifier::new(policy, EntityKind::Resource, &rules);
+        if let Some((agent, _)) = agents::principal_of(policy, &request.subject) {
+            classifier.scoped.extend(agent.resources.iter().flatten().copied());
+        }
         Self {
-            classifier: Classifier::new(policy, EntityKind::Resource, &rules),
+            classifier,
             table,
             now,
             reads_groups: conditions.iter().any(|it| it.condition.needs().resource_groups),
@@ -132,6 +136,7 @@ impl<'a> RowClassifier<'a> {
             return side.in_section(section).collect();
         }
         let places = self.classifier.relevant.places().chain(side.conditional_groups());
+        let places = places.chain(self.classifier.scoped.iter().copied());
         let tops = places.filter(|place| !side.is_wildcard(*place));
         side.under(tops).filter(|id| side.is_in_section(*id, section)).collect()
     }
@@ -152,7 +157,15 @@ impl<'a> RowClassifier<'a> {
             && !rules.reads_subjects_parents
     }
 
+    /// There is one agent, so it does not matter which place of its scope a name is under.
+    fn describe_scope(&self, place: Id, features: &mut Vec<Feature>) {
+        if self.classifier.scoped.contains(&place) {
+            features.push(Feature::InScope(EVERYTHING));
+        }
+    }
+
     fn describe_place(&self, place: Id, features: &mut Vec<Feature>) {
+        self.describe_scope(place, features);
         match self.classifier.relevant.summary(place) {
             Some(rules) if self.only_effects_count(rules) => {
                 if rules.allows {
@@ -178,6 +191,7 @@ impl<'a> RowClassifier<'a> {
 
     fn describe_own_rules(&mut self, node: Node<'_>, features: &mut Vec<Feature>) {
         let policy = self.classifier.policy;
+        self.describe_scope(node.id, features);
         match self.classifier.relevant.summary(node.id) {
             None if !self.is_conditional(node.id) => return,
             Some(rules) if self.only_effects_count(rules) => {

@@ -6,7 +6,7 @@ use super::ancestors::Ancestors;
 use super::matches::{CandidateRule, Matcher};
 use super::{Form, Match, Places, Request};
 use crate::index::Id;
-use crate::{EntityKind, Error, Policy, limits};
+use crate::{EntityKind, Error, Policy, Timestamp, limits};
 
 /// A group of subjects or of resources.
 #[derive(Clone, Copy)]
@@ -25,6 +25,8 @@ pub(crate) struct EvaluationContext {
     pub(crate) has_guarded_match: bool,
     /// A running total, by which callers bound many checks together.
     pub(crate) condition_steps: u64,
+    /// What conditions take for `now`, if that is not the time of the check.
+    pub(crate) condition_time: Option<Timestamp>,
     /// For a strategy's own use.
     pub(crate) spare: Places,
 }
@@ -39,6 +41,7 @@ impl Default for EvaluationContext {
             matches: Vec::with_capacity(256),
             has_guarded_match: false,
             condition_steps: 0,
+            condition_time: None,
             spare: Places::default(),
         }
     }

@@ -5,11 +5,11 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use super::{ErrorPolicy, EvaluationContext, Form, Request};
+use super::{ErrorPolicy, EvaluationContext, Form, Request, RequestEntity, agents};
 use crate::base::text::quote;
 use crate::condition::{Condition, Failure, Inputs, Named, Operand, Truth};
 use crate::index::{Guards, Id, RuleId};
-use crate::{EntityKind, Policy, Timestamp, limits};
+use crate::{Attributes, EntityKind, Policy, Timestamp, limits};
 
 /// Why a rule does not match, although it lists the request's places.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -19,6 +19,13 @@ pub(crate) enum Barred {
     Expired,
     ConditionFalse,
     ConditionFailed(String),
+}
+
+/// What has a condition, by name.
+#[derive(Clone, Copy)]
+pub(crate) enum Owner<'a> {
+    Rule(&'a str),
+    Group(&'a str),
 }
 
 /// Evaluates the guards of one check, each condition at most once.
@@ -106,7 +113,7 @@ impl<'a> GuardEvaluator<'a> {
             return Some(barred);
         }
         let rule = &self.policy.rules[id];
-        match self.evaluate(rule.when()?, "rule", &rule.id, context) {
+        match self.evaluate(rule.when()?, Owner::Rule(&rule.id), context) {
             Ok(true) => None,
             Ok(false) => Some(Barred::ConditionFalse),
             Err(failure)
@@ -123,32 +130,20 @@ impl<'a> GuardEvaluator<'a> {
     pub(crate) fn evaluate(
         &mut self,
         condition: &Condition,
-        owner_kind: &str,
-        owner: &str,
+        owner: Owner<'_>,
         context: &EvaluationContext,
     ) -> Result<bool, Failure> {
         let needs = condition.needs();
-        let facts = self.request.facts;
-        let now = if needs.clock { self.request.now() } else { Timestamp::UNIX_EPOCH };
+        let now = if needs.clock {
+            context.condition_time.unwrap_or_else(|| self.request.now())
+        } else {
+            Timestamp::UNIX_EPOCH
+        };
         let has_steps = self.steps_taken() < limits::CONDITION_STEPS;
         let groups = (needs.groups && has_steps)
             .then(|| [EntityKind::Subject, EntityKind::Resource].map(|kind| self.groups(kind, context)));
         let groups_of = |index: usize| groups.as_ref().map(|groups| &*groups[index].0);
-        let inputs = Inputs {
-            subject: self.operand(
-                EntityKind::Subject,
-                facts.map(|facts| &facts.subject_attributes),
-                groups_of(0),
-            ),
-            resource: self.operand(
-                EntityKind::Resource,
-                facts.map(|facts| &facts.resource_attributes),
-                groups_of(1),
-            ),
-            action: self.operand(EntityKind::Action, None, None),
-            context: facts.map(|facts| &facts.context),
-            now,
-        };
+        let inputs = self.inputs(matches!(owner, Owner::Group(_)), [groups_of(0), groups_of(1)], now);
         let evaluated = self.evaluated.get_or_insert_with(|| {
             Box::new(Evaluated {
                 steps_left: limits::CONDITION_STEPS,
@@ -169,7 +164,11 @@ impl<'a> GuardEvaluator<'a> {
             .entry(key)
             .or_insert_with(|| condition.holds(&inputs, &mut evaluated.steps_left));
         if let (Err(Failure::Error(error)), None) = (&result, &evaluated.first_error) {
-            evaluated.first_error = Some(format!("{owner_kind} {}: {error}", quote(owner)).into());
+            let (kind, name) = match owner {
+                Owner::Rule(id) => ("rule", id),
+                Owner::Group(name) => ("group", name),
+            };
+            evaluated.first_error = Some(format!("{kind} {}: {error}", quote(name)).into());
         }
         result.clone()
     }
@@ -189,20 +188,58 @@ impl<'a> GuardEvaluator<'a> {
         (names, steps)
     }
 
-    pub(crate) fn operand<'g>(
+    /// What a condition reads of the request. `groups` are the subject's and the resource's.
+    pub(crate) fn inputs<'g>(
+        &self,
+        is_of_a_group: bool,
+        groups: [Option<&'g [&'g str]>; 2],
+        now: Timestamp,
+    ) -> Inputs<'g>
+    where
+        'a: 'g,
+    {
+        let Request { mut subject, action, resource, facts, .. } = *self.request;
+        // What a resource is in does not depend on which of a principal's agents asks.
+        if subject.form == Form::Agent
+            && is_of_a_group
+            && let Some((_, principal)) = agents::principal_of(self.policy, &subject)
+        {
+            subject = principal;
+        }
+        let subject_facts = facts.filter(|_| subject.form != Form::Agent);
+        Inputs {
+            subject: self.operand(
+                EntityKind::Subject,
+                subject,
+                subject_facts.map(|facts| &facts.subject_attributes),
+                groups[0],
+            ),
+            resource: self.operand(
+                EntityKind::Resource,
+                resource,
+                facts.map(|facts| &facts.resource_attributes),
+                groups[1],
+            ),
+            action: self.operand(EntityKind::Action, action, None, None),
+            context: facts.map(|facts| &facts.context),
+            now,
+        }
+    }
+
+    fn operand<'g>(
         &self,
         kind: EntityKind,
-        overlay: Option<&'a crate::Attributes>,
+        entity: RequestEntity<'a>,
+        overlay: Option<&'a Attributes>,
         groups: Option<&'g [&'g str]>,
     ) -> Operand<'g>
     where
         'a: 'g,
     {
-        let entity = self.request.entity(kind);
         match entity.form {
             Form::Absent => Operand::Absent,
             Form::Unknown => Operand::Unknown,
-            Form::Named | Form::EveryAction => {
+            Form::Named | Form::EveryAction | Form::Agent => {
                 let details = entity.node.and_then(|node| self.policy.sides[kind].details(node.id));
                 Operand::Named(Named {
                     name: entity.name,

@@ -47,6 +47,8 @@ pub(crate) struct EntityChange {
     pub(crate) admits_others: bool,
     /// A condition may come to something else for it.
     pub(crate) differs_to_conditions: bool,
+    /// It is an agent with another principal, scope or end, or has begun or ceased to be one.
+    pub(crate) differs_as_agent: bool,
 }
 
 impl EntityChange {
@@ -58,6 +60,7 @@ impl EntityChange {
             when,
             attributes,
             is_group,
+            agent,
             // The two versions share these.
             kind: _,
             name: _,
@@ -68,6 +71,7 @@ impl EntityChange {
             managers: _,
         } = old;
         Self {
+            differs_as_agent: *agent != new.agent,
             has_moved: *groups != new.groups || *expiries != new.expiries,
             includes_others: *includes != new.includes,
             admits_others: *when != new.when,
@@ -100,6 +104,6 @@ impl SettingsChange {
 
 /// Whether a check of a name in a section can tell two versions of that section apart.
 pub(crate) fn section_differs(old: &Section, new: &Section) -> bool {
-    let Section { actions, kind: _, name: _, label: _, order: _, hidden: _, owner_actions: _ } = old;
-    *actions != new.actions
+    let Section { actions, agents, kind: _, name: _, label: _, order: _, hidden: _, owner_actions: _ } = old;
+    *actions != new.actions || *agents != new.agents
 }

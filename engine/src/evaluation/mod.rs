@@ -10,7 +10,8 @@
 //! | Let the realm's strategy pick among the rest | `strategy` | [`Verdict`](strategy::Verdict) |
 //!
 //! `decide` takes these steps in order, in the buffers of an [`EvaluationContext`]. If groups have conditions,
-//! `worlds` repeats the steps for each set of groups that the entities may be in.
+//! `worlds` repeats the steps for each set of groups that the entities may be in. If the subject is an agent,
+//! `agents` applies its own limits first, and the steps are then taken for its principal.
 //!
 //! `influence` sums up, for those who reason about many checks at once, what of the model these steps read.
 //!
@@ -22,6 +23,7 @@
 //! - A check without conditions allocates nothing. Its path is forced inline, and the rare ones are kept out
 //!   of line to keep it short.
 
+pub(crate) mod agents;
 mod ancestors;
 pub(crate) mod batch;
 mod context;

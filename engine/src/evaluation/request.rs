@@ -17,6 +17,9 @@ pub(crate) enum Form {
     Unknown,
     /// The action `*` under `zend`.
     EveryAction,
+    /// An agent, while its own limits are judged. The check's groups and attributes are then not its own, but its
+    /// principal's.
+    Agent,
 }
 
 /// The subject, action or resource of a request.
@@ -176,7 +179,10 @@ impl<'a> Request<'a> {
     /// The groups that the caller says an entity is in.
     #[inline(always)]
     pub(crate) fn passed(&self, kind: EntityKind) -> &'a [Name] {
-        self.facts.map_or(&[], |facts| facts.groups(kind.into()))
+        match self.facts {
+            Some(facts) if self.entity(kind).form != Form::Agent => facts.groups(kind.into()),
+            _ => &[],
+        }
     }
 
     pub(crate) fn with(&self, kind: EntityKind, entity: RequestEntity<'a>) -> Self {

@@ -5,7 +5,7 @@
 //! [`ErrorPolicy`] joins their answers. In a row filter, a condition that depends on the row doubles them too.
 
 use super::context::Group;
-use super::{ErrorPolicy, EvaluationContext, Form, Request};
+use super::{ErrorPolicy, EvaluationContext, Form, Request, agents};
 use crate::condition::{Answer, Condition, Truth};
 use crate::{EntityKind, Policy};
 
@@ -130,7 +130,7 @@ pub(crate) fn groups_that_matter<'a>(
     let mut groups = Vec::new();
     for kind in [EntityKind::Subject, EntityKind::Resource] {
         let entity = request.entity(kind);
-        if entity.form == Form::Absent || entity.is_group() {
+        if matches!(entity.form, Form::Absent | Form::Agent) || entity.is_group() {
             continue;
         }
         let side = &policy.sides[kind];
@@ -142,13 +142,17 @@ pub(crate) fn groups_that_matter<'a>(
             }
         }
     }
-    if groups.is_empty() || policy.settings.strategy.traits().ranks_by_groups {
+    let agent = agents::principal_of(policy, &request.subject).map(|(agent, _)| agent);
+    if groups.is_empty() || (agent.is_none() && policy.settings.strategy.traits().ranks_by_groups) {
         return groups;
     }
 
     // As a member of them all, the request has every match that it has in any world.
     context.join(groups.iter().map(|(group, _)| *group));
-    context.find_matches(policy, request);
+    match agent {
+        Some(_) => agents::find_denies(policy, request, context),
+        None => context.find_matches(policy, request),
+    }
     let reads_groups = |rule| policy.rules[rule].when().is_some_and(|when| when.needs().groups);
     if context.matches.iter().any(|found| reads_groups(found.rule)) {
         return groups;
@@ -159,6 +163,9 @@ pub(crate) fn groups_that_matter<'a>(
     for found in &context.matches {
         context.subject.places.add(policy.rules[found.rule].via().unwrap_or(found.subject));
         context.resource.places.add(found.resource);
+    }
+    if let Some(scope) = agent.and_then(|agent| agent.resources.as_ref()) {
+        context.resource.places.add_all(scope);
     }
     groups.retain(|(group, _)| {
         policy.sides[group.kind].lineage(group.id).any(|place| context.places(group.kind).contains(place))

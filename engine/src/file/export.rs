@@ -7,7 +7,7 @@ use serde_json::{Value as Json, json};
 use super::read::{ENTITY_KEYS, SECTION_KEYS};
 use super::tree::fault_at;
 use crate::base::text::end_of;
-use crate::{Entity, Error, GrantRestriction, Policy, Rule, Section};
+use crate::{Agent, Entity, Error, GrantRestriction, Policy, Rule, Section};
 
 /// YAML that is cut off between two lines is still YAML, so an export says where it ends.
 const FIRST_LINE: &str = "# gacl export, complete with its last line";
@@ -120,13 +120,19 @@ impl Printer {
             ("hidden", unless_default(&section.hidden)),
             ("actions", json!(section.actions)),
             ("owner_actions", json!(section.owner_actions)),
+            ("agents", unless_default(&section.agents)),
         ]);
         self.map(fields.iter().map(|(key, value)| (*key, value)));
     }
 
     fn entity(&mut self, entity: &Entity) {
         self.entry_key(&entity.name);
+        let agent = entity.agent.as_ref();
         let fields = present([
+            ("for", json!(agent.map(Agent::principal))),
+            ("actions", json!(agent.and_then(Agent::actions))),
+            ("resources", json!(agent.and_then(Agent::resources))),
+            ("expires", json!(agent.and_then(Agent::expires))),
             ("groups", unless_default(&entity.groups)),
             ("includes", unless_default(&entity.includes)),
             ("managers", unless_default(&entity.managers)),

@@ -8,7 +8,7 @@ use super::fields::Fields;
 use super::tree::{Node, Position, Shape};
 use crate::base::error::Faults;
 use crate::base::text::quote;
-use crate::{Document, Effect, Entity, Kind, Name, Record, Rule, Section, SettingsUpdate};
+use crate::{Agent, Document, Effect, Entity, Kind, Name, Record, Rule, Section, SettingsUpdate};
 
 pub(super) const SECTION_KEYS: [(&str, Kind); 4] = [
     ("subject_sections", Kind::Subject),
@@ -107,8 +107,12 @@ pub(super) fn refuse_repeated_ids(root: Node<'_>, faults: &mut Faults) {
 }
 
 fn section(kind: Kind, name: Name, node: Node<'_>, faults: &mut Faults) -> Section {
-    let known = ["label", "order", "hidden", "actions", "owner_actions"];
-    let mut fields = Fields::new(node, &known[..if kind == Kind::Resource { 5 } else { 3 }], faults);
+    let known: &[&str] = match kind {
+        Kind::Resource => &["label", "order", "hidden", "actions", "owner_actions"],
+        Kind::Subject => &["label", "order", "hidden", "agents"],
+        _ => &["label", "order", "hidden"],
+    };
+    let mut fields = Fields::new(node, known, faults);
     Section {
         kind,
         name,
@@ -117,6 +121,7 @@ fn section(kind: Kind, name: Name, node: Node<'_>, faults: &mut Faults) -> Secti
         hidden: fields.get_or_blank("hidden", Node::boolean).unwrap_or_default(),
         actions: fields.get("actions", Node::actions),
         owner_actions: fields.get("owner_actions", Node::actions),
+        agents: fields.get("agents", Node::boolean).unwrap_or_default(),
     }
 }
 
@@ -130,6 +135,17 @@ fn entity(mut entity: Entity, node: Node<'_>, faults: &mut Faults) -> Entity {
                 &["label", "order", "hidden", "groups", "attributes", "when", "managers"]
             }
             (_, true) => &["label", "order", "hidden", "groups", "attributes", "when"],
+            (Kind::Subject, false) => &[
+                "label",
+                "order",
+                "hidden",
+                "groups",
+                "attributes",
+                "for",
+                "actions",
+                "resources",
+                "expires",
+            ],
             (_, false) => &["label", "order", "hidden", "groups", "attributes"],
         };
         let mut fields = Fields::new(node, known, faults);
@@ -139,6 +155,9 @@ fn entity(mut entity: Entity, node: Node<'_>, faults: &mut Faults) -> Entity {
         entity.attributes = fields.get("attributes", Node::attributes).unwrap_or_default();
         entity.when = fields.get("when", Node::string);
         entity.managers = fields.get_or_blank("managers", Node::names).unwrap_or_default();
+        if entity.kind == Kind::Subject && !entity.is_group {
+            entity.agent = agent(node, &mut fields);
+        }
         list = node.get(if entity.is_role() { "includes" } else { "groups" });
     }
     match list.filter(|list| !list.is_null()) {
@@ -151,6 +170,21 @@ fn entity(mut entity: Entity, node: Node<'_>, faults: &mut Faults) -> Entity {
         None => {}
     }
     entity
+}
+
+fn agent(node: Node<'_>, fields: &mut Fields<'_>) -> Option<Agent> {
+    if node.get("for").is_none() {
+        if let Some(key) = ["actions", "resources", "expires"].into_iter().find(|key| node.get(key).is_some())
+        {
+            fields.faults.push(node.fault(format!("only an agent has `{key}`, and an agent needs `for`")));
+        }
+        return None;
+    }
+    let mut agent = Agent::new(fields.get("for", Node::name)?);
+    agent.0.actions = fields.get("actions", Node::actions);
+    agent.0.resources = fields.get("resources", Node::names);
+    agent.0.expires = fields.get("expires", Node::time);
+    Some(agent)
 }
 
 /// A group's name, or `{group, expires}`.
@@ -213,9 +247,11 @@ pub(super) fn position_of(field: &str, root: Node<'_>, origins: &[Origin<'_>]) -
         ("records", index) => *origins.get(index?)?,
         _ => return None,
     };
-    let Some((key, index)) = steps.nth(1) else { return Some(start) };
+    // In the file, an agent's fields stand among its subject's.
+    let Some((key, index)) = steps.filter(|(key, _)| *key != "agent").nth(1) else { return Some(start) };
     let found = match key {
         "actions" => node.get("allow").or(node.get("deny")).or(node.get(key)),
+        "principal" => node.get("for"),
         "groups" | "includes" if node.entries().is_err() => Some(node),
         _ => node.get(key),
     };

@@ -6,7 +6,7 @@ use foldhash::HashSet;
 
 use super::node::Flag;
 use super::side::Details;
-use super::{EVERYTHING, Id, NO_RESOURCE, RuleId, Side, State, Unsound};
+use super::{EVERYTHING, Id, NO_RESOURCE, RuleId, Side, State, StoredAgent, Unsound};
 use crate::base::text::quote;
 use crate::collections::{Entry, Pairs};
 use crate::condition::Condition;
@@ -40,11 +40,16 @@ impl Side {
         Ok(id)
     }
 
-    fn intern_all(&mut self, names: &[Name], is_hub: bool) -> Result<Vec<Id>, Error> {
+    pub(super) fn intern_all(&mut self, names: &[Name], is_hub: bool) -> Result<Vec<Id>, Error> {
         names.iter().map(|name| self.intern(name, is_hub)).collect()
     }
 
-    pub(crate) fn put(&mut self, entity: &Entity, when: Option<Condition>) -> Result<Id, Error> {
+    pub(super) fn put(
+        &mut self,
+        entity: &Entity,
+        when: Option<Condition>,
+        agent: Option<Box<StoredAgent>>,
+    ) -> Result<Id, Error> {
         if entity.name.is_wildcard() {
             return Err(Error::invalid(format!("the wildcard {} cannot be declared", quote(&entity.name))));
         }
@@ -53,12 +58,17 @@ impl Side {
             Some(node) => node.id,
             None => self.add_node(&entity.name, entity.is_group)?,
         };
-        let details = self.details_of(entity, when)?;
+        let details = self.details_of(entity, when, agent)?;
         self.replace(id, if entity.is_group { State::Group } else { State::Object }, &parents, details);
         Ok(id)
     }
 
-    fn details_of(&mut self, entity: &Entity, when: Option<Condition>) -> Result<Option<Details>, Error> {
+    fn details_of(
+        &mut self,
+        entity: &Entity,
+        when: Option<Condition>,
+        agent: Option<Box<StoredAgent>>,
+    ) -> Result<Option<Details>, Error> {
         let Entity { label, order, hidden, attributes, .. } = entity;
         let is_plain = label.is_empty() && *order == 0 && !hidden && attributes.is_empty() && when.is_none();
         if is_plain && entity.feature_level() == 1 {
@@ -75,13 +85,14 @@ impl Side {
             hidden: *hidden,
             attributes: attributes.clone(),
             when,
+            agent,
         };
         details.expiries.sort_unstable();
         attributes::normalize(&mut details.attributes);
         Ok(Some(details))
     }
 
-    pub(crate) fn delete(&mut self, name: &str) {
+    pub(super) fn delete(&mut self, name: &str) {
         if let Some(id) = self.id(name) {
             self.replace(id, State::Missing, &[], None);
             self.unsettled.to_review.push(id);
@@ -118,6 +129,7 @@ impl Side {
     fn replace_details(&mut self, id: Id, details: Option<Arc<Details>>) {
         let old = std::mem::replace(&mut self.details[id], details.clone()).unwrap_or_default();
         let new = details.unwrap_or_default();
+        self.note_agent(id, &old, &new);
         let [was_level_2, is_level_2] =
             [&old, &new].map(|it| usize::from(it.when.as_ref().is_some_and(|when| when.needs().level_2)));
         self.level_2_count = self.level_2_count + is_level_2 - was_level_2;
@@ -229,13 +241,15 @@ impl Side {
     }
 
     pub(crate) fn is_flushed(&self) -> bool {
-        let pairs = [&self.leaves_in, &self.hubs_in, &self.listed, &self.managed];
+        let pairs = [&self.leaves_in, &self.hubs_in, &self.listed, &self.managed, &self.agents];
         self.unsettled.unsorted.is_empty() && pairs.iter().all(|pairs| pairs.is_flushed())
     }
 
     /// Makes members, listings and the order of names readable.
     pub(crate) fn flush(&mut self) {
-        for pairs in [&mut self.leaves_in, &mut self.hubs_in, &mut self.listed, &mut self.managed] {
+        for pairs in
+            [&mut self.leaves_in, &mut self.hubs_in, &mut self.listed, &mut self.managed, &mut self.agents]
+        {
             pairs.flush();
         }
         let nodes = &self.nodes;
@@ -264,7 +278,11 @@ impl Side {
 
     fn is_referred_to(&self, id: Id) -> bool {
         let is_in_a_role = !self.parents(self.node(id)).is_empty();
-        is_in_a_role || self.members(id).next().is_some() || self.listed.has(id) || self.managed.has(id)
+        is_in_a_role
+            || self.members(id).next().is_some()
+            || self.listed.has(id)
+            || self.managed.has(id)
+            || self.agents.has(id)
     }
 
     pub(crate) fn is_settled(&self) -> bool {
@@ -320,7 +338,7 @@ impl Side {
         }
         match state {
             State::Missing => self.by_name.remove(id, self.nodes.get(id).name_bytes()),
-            State::Wildcard if id > NO_RESOURCE && !is_listed => {
+            State::Wildcard if id > NO_RESOURCE && !is_listed && !self.agents.has(id) => {
                 self.wildcards.remove(&(name::split(self.name(id)).0.unwrap_or_default().into(), id));
             }
             _ => return Ok(()),

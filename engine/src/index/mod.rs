@@ -30,6 +30,7 @@
 //! - Only a leaf has memberships that expire, so a hub's ancestors do not depend on the time.
 //! - Ids differ between a server and its replicas, so no answer may depend on their order.
 
+mod agents;
 mod edit;
 mod lineage;
 mod node;
@@ -40,6 +41,7 @@ mod side;
 
 use std::ops::{Index, IndexMut};
 
+pub(crate) use agents::StoredAgent;
 pub(crate) use node::{Node, Posting, State};
 pub(crate) use overflow::{OverflowList, Sorted};
 pub(crate) use rule::{Guards, StoredRule};

@@ -71,6 +71,7 @@ pub(super) enum Flag {
     Overflowed = 32,
     /// The places above it outgrew it.
     Far = 64,
+    Agent = 128,
 }
 
 #[derive(Clone)]
@@ -127,6 +128,11 @@ impl<'a> Node<'a> {
     #[inline(always)]
     pub(crate) fn is_listed(self) -> bool {
         self.is(Flag::Listed)
+    }
+
+    #[inline(always)]
+    pub(crate) fn is_agent(self) -> bool {
+        self.is(Flag::Agent)
     }
 
     #[inline(always)]

@@ -185,6 +185,11 @@ impl StoredRule {
         self.details().map_or(&NO_GUARDS, |details| &details.guards)
     }
 
+    /// A grant is a rule of one subject on one resource, whose id starts with `grant-`.
+    pub(crate) fn is_grant(&self) -> bool {
+        !self.is_broad() && self.id.starts_with("grant-")
+    }
+
     pub(crate) fn is_enabled(&self) -> bool {
         self.guards().enabled
     }

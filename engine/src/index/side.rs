@@ -5,7 +5,7 @@ use std::sync::Arc;
 use foldhash::HashSet;
 
 use super::node::{Flag, Nodes};
-use super::{EVERYTHING, Id, Node, State};
+use super::{EVERYTHING, Id, Node, State, StoredAgent};
 use crate::collections::{Array, Pairs, Search, SortedSet, Table};
 use crate::condition::Condition;
 use crate::model::name;
@@ -23,6 +23,7 @@ pub(crate) struct Details {
     pub(crate) managers: Vec<Id>,
     /// By parent.
     pub(crate) expiries: Vec<(Id, Timestamp)>,
+    pub(super) agent: Option<Box<StoredAgent>>,
 }
 
 /// Among actions, a role is the parent of what it includes, though the role's record says so.
@@ -47,8 +48,12 @@ pub(crate) struct Side {
     pub(crate) listed: Pairs,
     /// (manager, group).
     pub(crate) managed: Pairs,
+    /// (place, agent) for each agent that has the place as its principal or in its scope.
+    pub(crate) agents: Pairs,
+    /// The number of agents among its own entities.
+    pub(crate) agent_count: usize,
     pub(crate) everything_is_listed: bool,
-    /// Each `section:*` that a rule lists, by section.
+    /// Each `section:*` that a rule or an agent lists, by section.
     pub(crate) wildcards: SortedSet<(Name, Id)>,
     /// The groups that have a condition, by name.
     pub(crate) conditional: SortedSet<(Name, Id)>,
@@ -155,7 +160,7 @@ impl Side {
         self.wildcards.find_by(|(name, _)| name.as_str().cmp(section)).map(|(_, id)| *id)
     }
 
-    /// The wildcard of a name's section, if a rule lists it.
+    /// The wildcard of a name's section, if a rule or an agent lists it.
     pub(crate) fn wildcard_over(&self, name: &str) -> Option<Id> {
         self.wildcard(name::split(name).0?)
     }
@@ -302,6 +307,7 @@ impl Side {
             entity.attributes.clone_from(&details.attributes);
             entity.when = details.when.as_ref().map(|when| when.source().to_owned());
             entity.includes = self.names(&details.includes);
+            entity.agent = details.agent.as_ref().map(|agent| agent.record.clone());
             entity.managers = self.names(&details.managers);
             entity.expiries =
                 details.expiries.iter().map(|(id, time)| (self.name(*id).into(), *time)).collect();

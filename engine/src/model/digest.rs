@@ -5,6 +5,7 @@
 
 use serde_json::Value;
 
+use super::agent::Terms;
 use super::attributes::as_double;
 use crate::{Attributes, Effect, Entity, Name, Record, Rule, Section, Settings, Timestamp};
 
@@ -19,10 +20,13 @@ impl Record {
                 out.text("settings").text(&strategy.to_string()).optional(guest.as_deref());
                 out.number(*refuse_conflicts).text(&grant_restriction.to_string());
             }
-            Self::Section(Section { kind, name, label, order, hidden, actions, owner_actions }) => {
+            Self::Section(Section { kind, name, label, order, hidden, actions, owner_actions, agents }) => {
                 out.text("section").number(*kind as u8).text(name).text(label).number(*order).number(*hidden);
                 for list in [actions, owner_actions] {
                     out.number(list.is_some()).names(list.as_deref().unwrap_or_default());
+                }
+                if *agents {
+                    out.text("agents");
                 }
             }
             Self::Entity(entity) => {
@@ -39,12 +43,20 @@ impl Record {
                     includes,
                     managers,
                     expiries,
+                    agent,
                 } = entity;
                 out.text("entity").number(*kind as u8).text(name).number(*is_group).names(groups);
                 out.text(label).number(*order).number(*hidden).map(attributes).optional(when.as_deref());
                 out.names(includes).names(managers).count(expiries.len());
                 for (group, expires) in expiries {
                     out.text(group).time(Some(*expires));
+                }
+                if let Some(agent) = agent {
+                    let Terms { principal, actions, resources, expires } = &*agent.0;
+                    out.text("agent").text(principal).time(*expires);
+                    for list in [actions, resources] {
+                        out.number(list.is_some()).names(list.as_deref().unwrap_or_default());
+                    }
                 }
             }
             Self::Rule(rule) => {

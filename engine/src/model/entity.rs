@@ -6,7 +6,7 @@ use serde::Serialize;
 
 use super::name::names;
 use super::{RECORD_OVERHEAD, attributes, is_default, list_weight};
-use crate::{Attributes, Kind, Name, Timestamp};
+use crate::{Agent, Attributes, Kind, Name, Timestamp};
 
 /// A subject, an action, a resource, a group of subjects or resources, or a role.
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
@@ -44,6 +44,9 @@ pub struct Entity {
     /// For a subject without members: when it leaves some of its `groups`.
     #[serde(skip_serializing_if = "is_default")]
     pub expiries: BTreeMap<Name, Timestamp>,
+    /// For a subject in a section of agents: whom it acts for, and within what.
+    #[serde(skip_serializing_if = "is_default")]
+    pub agent: Option<Agent>,
 }
 
 impl Entity {
@@ -103,6 +106,9 @@ impl Entity {
     }
 
     pub(crate) fn feature_level(&self) -> u32 {
+        if self.agent.is_some() {
+            return 3;
+        }
         let has_lists = !(self.includes.is_empty() && self.managers.is_empty() && self.expiries.is_empty());
         1 + u32::from(self.is_role() || has_lists)
     }
@@ -117,7 +123,8 @@ impl Entity {
         let texts = self.name.len() + self.label.len() + self.when.as_ref().map_or(0, String::len);
         let lists = list_weight(&self.groups) + list_weight(&self.includes) + list_weight(&self.managers);
         let expiries: usize = self.expiries.keys().map(|group| group.len() + TIME_BYTES).sum();
-        RECORD_OVERHEAD + texts + lists + expiries + attributes::weight(&self.attributes)
+        let agent = self.agent.as_ref().map_or(0, Agent::weight);
+        RECORD_OVERHEAD + agent + texts + lists + expiries + attributes::weight(&self.attributes)
     }
 }
 
@@ -132,4 +139,6 @@ setters!(Entity {
     some when(when: String);
     /// Sets who may add and remove this group's members.
     names managers(managers);
+    /// Makes this subject an agent.
+    some agent(agent: Agent);
 });

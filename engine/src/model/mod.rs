@@ -4,6 +4,7 @@
 //! ids, and are not validated until they are written. The bytes that `digest` hashes never change for a record
 //! that an earlier release could hold.
 
+pub(crate) mod agent;
 pub(crate) mod attributes;
 pub(crate) mod check;
 mod digest;

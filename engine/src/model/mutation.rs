@@ -73,6 +73,10 @@ impl Mutation {
     pub fn feature_level(&self) -> u32 {
         match self {
             Self::PutEntity(put) => put.entity.feature_level(),
+            Self::PutSection(put) if put.section.agents => 3,
+            Self::UpdateSettings(update) => update.feature_level(),
+            Self::Delete(delete) if delete.cascade == Cascade::Subtree => 3,
+            Self::Grant(it) | Self::Revoke(it) if it.exact || it.below => 3,
             Self::Join(it) | Self::Leave(it) => 1 + u32::from(it.expires.is_some()),
             Self::Grant(it) | Self::Revoke(it) => 1 + u32::from(it.deny || it.expires.is_some()),
             _ => 1,
@@ -194,10 +198,13 @@ pub enum Cascade {
     /// Fails, naming the referrers.
     #[default]
     Refuse,
-    /// Removes them. A group's members go to its parents; a section's contents are deleted.
+    /// Removes them. The members of a group or of a resource go to its parents, and those of any other subject keep
+    /// nothing of it. A section's contents are deleted.
     References,
     /// Removes them, and deletes all groups below a group too. Objects only lose their memberships.
     Subgroups,
+    /// For a resource: removes them, and deletes all that lies below it too. What also lies elsewhere only leaves it.
+    Subtree,
 }
 
 /// Deletes a record. A rule that loses its last subject, action or resource goes with it.
@@ -324,11 +331,19 @@ pub struct Grant {
     pub deny: bool,
     /// When the grant ends. `None` is never.
     pub expires: Option<Timestamp>,
+    /// In a revoke: takes back just the names given, and leaves whole any role or wildcard that overlaps them.
+    pub exact: bool,
+    /// In a revoke: takes from the grants on all that lies below the resource too. With no actions, it takes them all.
+    pub below: bool,
 }
 
 setters!(Grant {
     /// Denies the actions instead; in a revoke, takes such a deny back.
     set deny(deny: bool);
+    /// Makes a revoke leave overlapping roles whole.
+    set exact(exact: bool);
+    /// Makes a revoke reach all that lies below the resource.
+    set below(below: bool);
     /// Sets when the grant ends.
     some expires(expires: Timestamp);
 });

@@ -39,6 +39,8 @@ impl Record {
     pub fn feature_level(&self) -> u32 {
         match self {
             Self::Entity(entity) => entity.feature_level(),
+            Self::Section(section) if section.agents => 3,
+            Self::Settings(settings) => settings.grant_restriction.feature_level(),
             _ => 1,
         }
     }

@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::{RECORD_OVERHEAD, list_weight};
+use super::{RECORD_OVERHEAD, is_default, list_weight};
 use crate::{Kind, Name};
 
 /// What is said about a section. A section in use exists without such a record.
@@ -23,6 +23,9 @@ pub struct Section {
     pub actions: Option<Vec<Name>>,
     /// For resources: what the owner of a new one is granted. `None` is everything.
     pub owner_actions: Option<Vec<Name>>,
+    /// For subjects: whether they are all [agents](crate::Agent). An undeclared name in it is then denied everything.
+    #[serde(skip_serializing_if = "is_default")]
+    pub agents: bool,
 }
 
 impl Section {
@@ -52,4 +55,6 @@ setters!(Section {
     names actions(actions);
     /// Sets what the owner of a new resource is granted.
     names owner_actions(owner_actions);
+    /// Makes it a section of agents.
+    set agents(agents: bool);
 });

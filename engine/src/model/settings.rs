@@ -30,6 +30,14 @@ pub enum GrantRestriction {
     General,
     /// `grant`, and `grant_<action>` for each action given or taken.
     Specific,
+    /// `grant`, and all that is given, for as long as it is given. It needs [`Strategy::DenyOverrides`].
+    Held,
+}
+
+impl GrantRestriction {
+    pub(crate) fn feature_level(self) -> u32 {
+        if self == Self::Held { 3 } else { 1 }
+    }
 }
 
 /// The settings of a realm.
@@ -72,6 +80,12 @@ setters!(SettingsUpdate {
 });
 
 impl SettingsUpdate {
+    /// The feature level that has all that it sets.
+    #[doc(hidden)]
+    pub fn feature_level(&self) -> u32 {
+        self.grant_restriction.unwrap_or_default().feature_level()
+    }
+
     pub(crate) fn over(&self, settings: &Settings) -> Settings {
         Settings {
             strategy: self.strategy.unwrap_or(settings.strategy),

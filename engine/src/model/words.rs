@@ -28,7 +28,7 @@ macro_rules! spelled {
 }
 
 spelled!(Strategy { Nearest => "nearest", DenyOverrides => "deny-overrides", Zend => "zend", Phpgacl => "phpgacl" });
-spelled!(GrantRestriction { General => "general", Specific => "specific" });
+spelled!(GrantRestriction { General => "general", Specific => "specific", Held => "held" });
 spelled!(Dialect { Sqlite => "sqlite", Postgres => "postgres", Mysql => "mysql" });
 spelled!(Effect { Deny => "deny", Allow => "allow" });
 spelled!(Kind { Subject => "subject", Action => "action", Resource => "resource", Rule => "rule" });

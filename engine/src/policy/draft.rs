@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::agents::AgentReview;
 use crate::condition::{Condition, Conditions};
 use crate::index::{Id, Unsound};
 use crate::{Change, EntityKind, Error, Key, Kind, Policy, Record, Section, Settings, Strategy};
@@ -17,11 +18,17 @@ pub struct Draft {
     pub(crate) policy: Policy,
     conditions: Conditions,
     buffer: Vec<u8>,
+    agent_review: AgentReview,
 }
 
 impl Draft {
     pub(super) fn new(policy: Policy) -> Self {
-        Self { policy, conditions: Conditions::default(), buffer: Vec::new() }
+        Self {
+            policy,
+            conditions: Conditions::default(),
+            buffer: Vec::new(),
+            agent_review: AgentReview::default(),
+        }
     }
 
     /// Applies one change. After an error, discard the draft.
@@ -93,19 +100,26 @@ impl Draft {
     pub(crate) fn put(&mut self, record: &Record) -> Result<Id, Error> {
         self.forget(self.policy.stored(&record.key()));
         self.policy.digest = self.policy.digest.wrapping_add(record.digest(&mut self.buffer));
-        match record {
-            Record::Settings(settings) => self.policy.settings.clone_from(settings),
-            Record::Section(section) => self.put_section(section.clone()),
+        let id = match record {
+            Record::Settings(settings) => {
+                self.policy.settings.clone_from(settings);
+                0
+            }
+            Record::Section(section) => {
+                self.put_section(section.clone());
+                0
+            }
             Record::Entity(entity) => {
                 let when = self.compile(entity.when.as_deref(), true);
-                return self.policy.sides[entity.kind.of_entity()?].put(entity, when);
+                self.policy.sides.put(entity, when)?
             }
             Record::Rule(rule) => {
                 let when = self.compile(rule.when.as_deref(), false);
-                return Arc::make_mut(&mut self.policy.rules).put(rule, when, &mut self.policy.sides);
+                Arc::make_mut(&mut self.policy.rules).put(rule, when, &mut self.policy.sides)?
             }
-        }
-        Ok(0)
+        };
+        self.agent_review.note(&self.policy, record, id);
+        Ok(id)
     }
 
     pub(crate) fn delete(&mut self, key: &Key) -> Result<(), Error> {
@@ -113,7 +127,7 @@ impl Draft {
         match key {
             Key::Settings => self.policy.settings = Settings::default(),
             Key::Section(kind, name) => self.delete_section(*kind, name),
-            Key::Entity(kind, name) => self.policy.sides[kind.of_entity()?].delete(name),
+            Key::Entity(kind, name) => self.policy.sides.delete(kind.of_entity()?, name),
             Key::Rule(id) => Arc::make_mut(&mut self.policy.rules).delete(id, &mut self.policy.sides),
         }
         Ok(())
@@ -148,7 +162,7 @@ impl Draft {
                 return Err((members.collect(), Error::refused(side.only_groups_have_members(*object))));
             }
         }
-        Ok(())
+        self.agent_review.run(&self.policy)
     }
 
     pub(crate) fn compile(&mut self, source: Option<&str>, is_of_a_group: bool) -> Option<Condition> {
@@ -158,6 +172,10 @@ impl Draft {
     fn put_section(&mut self, section: Section) {
         self.delete_section(section.kind, &section.name);
         self.policy.bounded_sections += usize::from(section.actions.is_some());
+        if section.agents && section.kind == Kind::Subject {
+            self.policy.agent_sections.insert(section.name.clone());
+            self.agent_review.sections.push(section.name.clone());
+        }
         let section = Arc::new(section);
         self.policy.sections.insert_by(section.clone(), |other| {
             (other.kind, &other.name).cmp(&(section.kind, &section.name))
@@ -167,6 +185,10 @@ impl Draft {
     fn delete_section(&mut self, kind: Kind, name: &str) {
         let was_bounded = self.policy.section_record(kind, name).is_some_and(|old| old.actions.is_some());
         self.policy.bounded_sections -= usize::from(was_bounded);
+        if kind == Kind::Subject && self.policy.agent_sections.contains(&name.into()) {
+            self.policy.agent_sections.remove(&name.into());
+            self.agent_review.sections.push(name.into());
+        }
         self.policy.sections.remove_by(|other| (other.kind, other.name.as_str()).cmp(&(kind, name)));
     }
 }

@@ -3,6 +3,7 @@
 //! A [`Policy`] never changes. The next revision starts as a [`Draft`], which shares all its memory and copies
 //! only what it changes. A draft keeps the digest equal to the sum of its records' hashes at every step.
 
+mod agents;
 mod draft;
 pub(crate) mod warnings;
 
@@ -29,6 +30,8 @@ pub struct Policy {
     pub(crate) sections: SortedSet<Arc<Section>>,
     /// The number of sections that list their possible actions.
     pub(crate) bounded_sections: usize,
+    /// The sections of subjects that hold agents.
+    pub(crate) agent_sections: SortedSet<Name>,
 }
 
 impl Policy {
@@ -106,9 +109,12 @@ impl Policy {
         self.rules.conditional_count > 0 || self.has_conditional_groups()
     }
 
-    /// What a reader must understand: 2 with roles, members under anything but a group, managers,
+    /// What a reader must understand: 3 with a section of agents or the restriction `held`; 2 with roles, members under anything but a group, managers,
     /// memberships that expire or a condition that level 1 cannot evaluate, and otherwise 1.
     pub fn feature_level(&self) -> u32 {
+        if !self.agent_sections.is_empty() || self.settings.grant_restriction.feature_level() == 3 {
+            return 3;
+        }
         1 + u32::from(
             self.rules.level_2_count > 0
                 || EntityKind::ALL.into_iter().any(|kind| self.sides[kind].needs_level_2()),
@@ -128,6 +134,11 @@ impl Policy {
 
     pub(crate) fn rule_record(&self, id: RuleId) -> Rule {
         self.rules[id].record(&self.sides)
+    }
+
+    pub(crate) fn is_in_agent_section(&self, subject: &str) -> bool {
+        let Some(section) = name::split(subject).0 else { return false };
+        self.agent_sections.find_by(|other| other.as_str().cmp(section)).is_some()
     }
 
     pub(crate) fn possible_actions(&self, resource: &str) -> Option<&[Name]> {

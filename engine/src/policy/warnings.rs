@@ -20,7 +20,27 @@ pub(crate) fn faulty_conditions(policy: &Policy) -> impl Iterator<Item = (Key, S
 
 pub(crate) fn warnings(policy: &Policy) -> impl Iterator<Item = String> + '_ {
     let conditions = policy.faulty_conditions().map(|(key, fault)| fails_closed(&key, &fault));
-    conditions.chain(policy.rules.oldest_first().filter_map(|id| literal_stars(&policy.rule_record(id))))
+    let allows = allows_to_agents(policy).map(|(rule, section)| gives_agents_nothing(rule, section));
+    conditions
+        .chain(allows)
+        .chain(policy.rules.oldest_first().filter_map(|id| literal_stars(&policy.rule_record(id))))
+}
+
+/// The id of each allow that lists a whole section of agents, with that section.
+pub(crate) fn allows_to_agents(policy: &Policy) -> impl Iterator<Item = (&Name, &Name)> {
+    let side = &policy.sides[EntityKind::Subject];
+    policy.agent_sections.iter().flat_map(move |section| {
+        let listed = side.wildcard(section).into_iter().flat_map(|place| side.listed.values_of(place));
+        listed.map(|id| &policy.rules[id]).filter(|rule| !rule.denies()).map(move |rule| (&rule.id, section))
+    })
+}
+
+pub(crate) fn gives_agents_nothing(rule: &Name, section: &Name) -> String {
+    format!(
+        "the rule {} gives nothing to {}, since an agent may do only what its principal may",
+        quote(rule),
+        quote(&Name::wildcard_of(section))
+    )
 }
 
 pub(crate) fn fails_closed(key: &Key, fault: &str) -> String {

@@ -81,11 +81,13 @@ impl<'a> Candidates<'a> {
         let sections = side.wildcards.iter().filter(|(_, id)| self.places.contains(*id));
         all.chain(sections.flat_map(|(section, _)| side.in_section(section)))
             .chain(side.under(places.filter(|place| !side.is_wildcard(*place))))
+            .flat_map(|id| side.with_its_agents(id))
     }
 
     /// Whether `everything` has the node. Both count memberships that have ended, which the check rules out.
     fn covers(&self, node: Node<'_>) -> bool {
         let side = self.side;
+        let node = side.agent(node).map_or(node, |agent| side.node(agent.principal));
         let mut places = [node.id, EVERYTHING].into_iter().chain(side.ancestors(node, || Timestamp::MIN));
         places.any(|place| self.places.contains(place))
             || (!side.wildcards.is_empty()

@@ -73,6 +73,7 @@ struct Dispute {
     allowing: Vec<Name>,
     denying: Vec<Name>,
     allowed: bool,
+    is_reversal: bool,
 }
 
 pub(crate) fn find_conflicts(policy: &Policy, effort: Effort) -> Conflicts {
@@ -96,13 +97,25 @@ fn dispute(policy: &Policy, request: &Request<'_>, context: &mut EvaluationConte
         let side = context.matches.iter().filter(|found| found.denies == denies);
         side.take(MOST_RULES).map(|found| policy.rules[found.rule].id.clone()).collect()
     };
-    Some(Dispute { allowing: ids(false), denying: ids(true), allowed: verdict.allowed })
+    Some(Dispute { allowing: ids(false), denying: ids(true), allowed: verdict.allowed, is_reversal: false })
 }
 
 impl Step<'_> {
+    /// The conflicts that were none before.
     pub(crate) fn conflicts(&self, effort: Effort) -> Conflicts {
+        gather(self.disputes(effort, false))
+    }
+
+    /// As `conflicts`, and from the same search those that stood before and are now decided the other way.
+    pub(crate) fn conflicts_and_reversals(&self, effort: Effort) -> (Conflicts, Vec<Conflict>) {
+        let (findings, is_complete) = self.disputes(effort, true);
+        let (reversed, new) = findings.into_iter().partition(|finding| finding.value.is_reversal);
+        (gather((new, is_complete)), gather((reversed, is_complete)).conflicts)
+    }
+
+    fn disputes(&self, effort: Effort, wants_reversals: bool) -> (Vec<Finding<Dispute>>, bool) {
         let Self { before, after, changed } = *self;
-        let Some(regions) = self.regions(effort) else { return Conflicts::default() };
+        let Some(regions) = self.regions(effort) else { return (Vec::new(), false) };
         let analysis = ImpactAnalysis {
             policies: &[before, after],
             changed,
@@ -110,18 +123,22 @@ impl Step<'_> {
             effect: Effect::Deny,
             effort,
         };
-        gather(analysis.run(|asked, context| {
+        analysis.run(|asked, context| {
             let dispute = dispute(after, &asked[1], context)?;
-            decide::verdict(before, &asked[0], context)
-                .is_none_or(|verdict| !verdict.conflict)
-                .then_some(dispute)
-        }))
+            match decide::verdict(before, &asked[0], context).filter(|verdict| verdict.conflict) {
+                None => Some(dispute),
+                Some(old) if wants_reversals && old.allowed != dispute.allowed => {
+                    Some(Dispute { is_reversal: true, ..dispute })
+                }
+                Some(_) => None,
+            }
+        })
     }
 }
 
 fn gather((findings, is_complete): (Vec<Finding<Dispute>>, bool)) -> Conflicts {
     let conflict =
-        |Finding { subjects, action, resources, value: Dispute { allowing, denying, allowed } }| {
+        |Finding { subjects, action, resources, value: Dispute { allowing, denying, allowed, .. } }| {
             let winner = if allowed { &allowing } else { &denying }.first().cloned().unwrap_or_default();
             Conflict { subjects, action, resources, allowing, denying, winner, allowed, remedies: Vec::new() }
         };

@@ -82,6 +82,9 @@ impl fmt::Display for RecordChange {
                         if !entity.groups.is_empty() {
                             write!(f, " in {}", entity.describe_groups())?;
                         }
+                        if let Some(agent) = &entity.agent {
+                            write!(f, " {agent}")?;
+                        }
                         if !entity.managers.is_empty() {
                             write!(f, ", managed by {}", entity.managers.join(", "))?;
                         }

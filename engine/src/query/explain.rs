@@ -6,6 +6,7 @@ use foldhash::HashMap;
 use serde::Serialize;
 
 use crate::base::text::quote;
+use crate::evaluation::agents::{self, Refusal};
 use crate::evaluation::{Barred, EvaluationContext, Form, GuardEvaluator, Match, Request, decide, strategy};
 use crate::index::{Id, NO_RESOURCE, RuleId};
 use crate::{Check, Decision, EntityKind, Error, Name, Policy, Rule, Strategy};
@@ -75,6 +76,55 @@ const MOST_CANDIDATES: usize = 200;
 
 pub(crate) fn explain<'a>(policy: &Policy, check: impl Into<Check<'a>>) -> Result<Explanation, Error> {
     let request = Request::resolve(policy, &check.into())?;
+    if agents::is_agent(policy, &request.subject) {
+        explain_agent(policy, &request)
+    } else {
+        explain_request(policy, request)
+    }
+}
+
+fn explain_agent(policy: &Policy, request: &Request<'_>) -> Result<Explanation, Error> {
+    // Both parts are judged as of one instant.
+    request.now();
+    let mut context = EvaluationContext::default();
+    let decision = decide::decision(policy, request, &mut context)?;
+    let agent = quote(request.subject.name);
+    let refusal = match agents::limits(policy, request, &mut context)?.as_principal {
+        Ok(as_principal) => {
+            let note = format!("; {agent} is decided as its principal, {}", quote(as_principal.subject.name));
+            let explanation = explain_request(policy, as_principal)?;
+            return Ok(Explanation { decision, summary: explanation.summary + &note, ..explanation });
+        }
+        Err(refusal) => refusal,
+    };
+    let mut candidates = Vec::new();
+    let summary = match refusal {
+        Refusal::Undeclared => format!("denied: the agent {agent} is not declared"),
+        Refusal::Expired => format!("denied: the agent {agent} has expired"),
+        Refusal::OutOfScope(kind) => format!("denied: the {kind} is outside the scope of the agent {agent}"),
+        Refusal::Denied(verdict) => {
+            let mut candidate = Candidate {
+                rule: policy.rule_record(verdict.rule),
+                outcome: Outcome::Decided,
+                reason: "decides".to_owned(),
+                ..Candidate::default()
+            };
+            if let Some(found) = context.matches.iter().find(|found| found.rule == verdict.rule) {
+                candidate.subject_path = path(policy, EntityKind::Subject, request, &context, found.subject);
+                candidate.resource_path =
+                    path(policy, EntityKind::Resource, request, &context, found.resource);
+            }
+            candidates.push(candidate);
+            format!(
+                "denied by {}, whatever the agent's principal may do",
+                quote(&policy.rules[verdict.rule].id)
+            )
+        }
+    };
+    Ok(Explanation { decision, strategy: policy.settings.strategy, summary, candidates, omitted: 0 })
+}
+
+fn explain_request(policy: &Policy, request: Request<'_>) -> Result<Explanation, Error> {
     let mut context = EvaluationContext::default();
     let mut guards = GuardEvaluator::new(policy, &request);
     context.reset(policy, &request)?;

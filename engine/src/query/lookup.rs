@@ -6,7 +6,7 @@ use serde::Serialize;
 use super::candidates::Candidates;
 use super::page;
 use crate::base::error::Within;
-use crate::evaluation::{EvaluationContext, Request, RequestEntity, decide};
+use crate::evaluation::{EvaluationContext, Request, RequestEntity, agents, decide};
 use crate::model::name;
 use crate::{Check, Error, Facts, Kind, Name, Policy, Timestamp, limits};
 
@@ -113,7 +113,8 @@ pub(crate) fn lookup(policy: &Policy, lookup: &Lookup) -> Result<LookupPage, Err
     let (request, mut context) = open_request(policy, lookup)?;
     lookup.section.as_deref().map_or(Ok(()), name::validate_section).within("section")?;
     let after = page::cursor(&lookup.page_token)?.map(|(_, name)| name).unwrap_or_default();
-    let candidates = Candidates::new(policy, kind, &request, &mut context);
+    // An agent gets nothing that its principal's rules do not allow.
+    let candidates = Candidates::new(policy, kind, &agents::for_principal(policy, &request), &mut context);
 
     let mut found = LookupPage { revision: policy.revision, ..LookupPage::default() };
     let mut bytes = 0;
@@ -175,6 +176,6 @@ fn open_request<'a>(
     let kind = lookup.kind.of_entity()?;
     let request = request.with(kind, RequestEntity::from_pattern(policy, kind, name::EVERYTHING));
     let mut context = EvaluationContext::default();
-    context.reset(policy, &request)?;
+    context.reset(policy, &agents::for_principal(policy, &request))?;
     Ok((request, context))
 }

@@ -51,6 +51,21 @@ pub(super) fn included_in(policy: &Policy, names: &[Name]) -> Vec<Name> {
     included
 }
 
+/// The plain actions that an action, a role or a wildcard gives on a resource.
+pub(super) fn given_by(policy: &Policy, name: &Name, resource: &str) -> Vec<Name> {
+    let names = if name.is_wildcard() {
+        covered_by(policy, name, resource)
+    } else {
+        included_in(policy, std::slice::from_ref(name))
+    };
+    names.into_iter().filter(|name| !is_role(policy, name)).collect()
+}
+
+/// Whether a rule that lists `name` gives all that one which lists `other` does.
+pub(super) fn gives(policy: &Policy, name: &Name, other: &Name) -> bool {
+    covers(name, other) || (!name.is_wildcard() && is_above(policy, name, other))
+}
+
 /// The actions and roles that a wildcard names: the possible ones, or else the declared.
 pub(super) fn covered_by(policy: &Policy, wildcard: &Name, resource: &str) -> Vec<Name> {
     let side = &policy.sides[EntityKind::Action];

@@ -29,6 +29,14 @@ pub struct Document {
     pub allow_wipe: bool,
 }
 
+impl Document {
+    /// The feature level that has all that it sets.
+    #[doc(hidden)]
+    pub fn feature_level(&self) -> u32 {
+        self.records.iter().map(Record::feature_level).fold(self.settings.feature_level(), u32::max)
+    }
+}
+
 setters!(Document {
     /// Makes the realm equal the document, instead of merging.
     set prune(prune: bool);
@@ -218,6 +226,7 @@ impl Writer<'_> {
                 return given.settings.replace(settings.clone()).map_or(Ok(()), |_| twice(Key::Settings));
             }
             Record::Section(section) => {
+                self.refuse_blind_loss_of_agents(section)?;
                 return given
                     .sections
                     .insert(record.key(), (index, section.clone()))
@@ -233,7 +242,9 @@ impl Writer<'_> {
             Record::Entity(entity) => {
                 let side = &policy.sides[entity.kind.of_entity()?];
                 let unchanged = known.filter(|id| side.entity(*id) == *entity);
-                self.refuse_blind_loss(entity).map(|()| unchanged)?
+                self.refuse_blind_loss(entity)?;
+                self.refuse_new_principal(entity)?;
+                unchanged
             }
             // A rule keeps its age if it is unchanged and already newer than the document's rules before it.
             Record::Rule(rule) => {

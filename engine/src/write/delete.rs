@@ -4,12 +4,19 @@ use foldhash::HashSet;
 
 use super::validate::drop_repeats;
 use super::{Writer, not_found, validate};
-use crate::{Cascade, Change, Delete, Entity, EntityKind, Error, Key, Kind, Name, Policy, Record, Settings};
+use crate::index::Id;
+use crate::{
+    Cascade, Change, Delete, Entity, EntityKind, Error, Key, Kind, Name, Policy, Record, Settings, Timestamp,
+};
 
 impl Writer<'_> {
     pub(super) fn delete(&mut self, Delete { key, cascade, if_exists }: &Delete) -> Result<(), Error> {
         if self.policy().get(key).is_none() {
             return if *if_exists { Ok(()) } else { Err(not_found(key).within("key")) };
+        }
+        if *cascade == Cascade::Subtree && !matches!(key, Key::Entity(Kind::Resource, _)) {
+            return Err(Error::invalid("only a resource can be deleted with all that lies below it")
+                .within("cascade"));
         }
         if *cascade == Cascade::Refuse {
             refuse_if_referred_to(self.policy(), key)?;
@@ -49,10 +56,16 @@ impl Writer<'_> {
             let subgroups = below.filter(|id| side.is_group(*id)).map(|id| Name::from(side.name(id)));
             names.extend(subgroups.filter(|name| doomed.insert(name.clone())));
         }
+        if cascade == Cascade::Subtree {
+            doomed = doomed.iter().flat_map(|top| subtree(self.policy(), top)).collect();
+        }
+        self.release_agents(kind, &doomed)?;
         let before = &self.policy().clone();
         let referrers = referring_records(self.policy(), kind, &doomed);
         let heirs = |name: &Name| match cascade {
-            Cascade::Subgroups if doomed.contains(name) && kind != EntityKind::Action => Vec::new(),
+            Cascade::Subgroups | Cascade::Subtree if doomed.contains(name) && kind != EntityKind::Action => {
+                Vec::new()
+            }
             _ => survivors(before, kind, name, &doomed),
         };
         for record in referrers {
@@ -71,6 +84,7 @@ impl Writer<'_> {
                 }
                 Record::Entity(member) if doomed.contains(&member.name) => continue,
                 Record::Entity(mut entity) => {
+                    self.drop_ended_memberships(&mut entity)?;
                     entity.managers.retain(|manager| !doomed.contains(manager));
                     Some(Record::Entity(bequeath(entity, heirs)))
                 }
@@ -91,6 +105,56 @@ impl Writer<'_> {
         }
         Ok(())
     }
+
+    /// Takes the names out of agents' scopes. An agent goes with its principal, and with the last name of a scope.
+    fn release_agents(&mut self, kind: EntityKind, doomed: &HashSet<Name>) -> Result<(), Error> {
+        let side = &self.policy().sides[kind];
+        let subjects = &self.policy().sides[EntityKind::Subject];
+        let ids: HashSet<Id> = doomed
+            .iter()
+            .filter_map(|name| side.place(name))
+            .flat_map(|place| side.agents.values_of(place))
+            .collect();
+        let agents: Vec<Entity> = ids.into_iter().map(|id| subjects.entity(id)).collect();
+        let mut gone = Vec::new();
+        for mut entity in agents {
+            let Some(agent) = &mut entity.agent else { continue };
+            let scope = match kind {
+                EntityKind::Subject => None,
+                EntityKind::Action => agent.0.actions.as_mut(),
+                EntityKind::Resource => agent.0.resources.as_mut(),
+            };
+            match scope {
+                Some(scope) if scope.iter().any(|name| !doomed.contains(name)) => {
+                    scope.retain(|name| !doomed.contains(name));
+                    self.put(Record::Entity(entity))?;
+                }
+                _ => gone.push(entity.name),
+            }
+        }
+        if gone.is_empty() {
+            Ok(())
+        } else {
+            self.delete_names(EntityKind::Subject, gone, Cascade::References)
+        }
+    }
+}
+
+/// A resource, and all that lies below it and nowhere else.
+pub(super) fn subtree(policy: &Policy, top: &Name) -> HashSet<Name> {
+    let side = &policy.sides[EntityKind::Resource];
+    let mut doomed: HashSet<Id> = side.id(top).into_iter().collect();
+    let mut waiting: Vec<Id> = doomed.iter().copied().collect();
+    while let Some(parent) = waiting.pop() {
+        for member in side.members(parent) {
+            if side.parents(side.node(member)).iter().all(|other| doomed.contains(other))
+                && doomed.insert(member)
+            {
+                waiting.push(member);
+            }
+        }
+    }
+    doomed.into_iter().map(|id| side.name(id).into()).collect()
 }
 
 /// The name itself if it stays. Otherwise the nearest of its parents, or of what it includes, that do.
@@ -101,8 +165,12 @@ fn survivors(policy: &Policy, kind: EntityKind, name: &Name, doomed: &HashSet<Na
     while let Some(name) = pending.pop() {
         match (seen.insert(name.clone()), doomed.contains(&name)) {
             (true, true) => {
-                let Entity { groups, includes, .. } = policy.entity(kind.into(), &name).unwrap_or_default();
-                pending.extend(groups.into_iter().chain(includes).rev());
+                let Entity { groups, includes, is_group, .. } =
+                    policy.entity(kind.into(), &name).unwrap_or_default();
+                // What was in a user had that user's denies too, so it must not inherit the user's groups without them.
+                if is_group || kind != EntityKind::Subject {
+                    pending.extend(groups.into_iter().chain(includes).rev());
+                }
             }
             (true, false) => found.push(name),
             (false, _) => {}
@@ -140,18 +208,45 @@ fn bequeath(mut entity: Entity, heirs: impl Fn(&Name) -> Vec<Name>) -> Entity {
 }
 
 fn refuse_if_referred_to(policy: &Policy, key: &Key) -> Result<(), Error> {
-    let mut referrers = referrers(policy, key);
+    let mut referrers = referrers(policy, key).filter(|referrer| blocks(policy, referrer, key));
     let named: Vec<String> = referrers.by_ref().take(10).map(|key| key.to_string()).collect();
     let more = match referrers.count() {
         0 if named.is_empty() => return Ok(()),
         0 => String::new(),
         count => format!(" and {count} more"),
     };
+    let fate = match key {
+        Key::Entity(Kind::Action, _) => "",
+        Key::Entity(kind, name) if policy.has_members(*kind, name) => {
+            let is_group = policy.entity(*kind, name).is_some_and(|entity| entity.is_group);
+            if is_group || *kind == Kind::Resource {
+                ", and its members then go to its parents"
+            } else {
+                ", and its members then keep nothing of it"
+            }
+        }
+        _ => "",
+    };
     let message = format!(
-        "{key} is still referred to by {}{more}; delete with cascade to remove those references",
+        "{key} is still referred to by {}{more}; delete with cascade to remove those references{fate}",
         named.join(", ")
     );
     Err(Error::refused(message).within("key"))
+}
+
+/// An agent never blocks a delete, unless it lies in the deleted section. Nor does a membership that has ended.
+fn blocks(policy: &Policy, referrer: &Key, key: &Key) -> bool {
+    let Key::Entity(Kind::Subject, name) = referrer else { return true };
+    let side = &policy.sides[EntityKind::Subject];
+    let Some(node) = side.find(name) else { return true };
+    match key {
+        Key::Section(Kind::Subject, _) => true,
+        _ if node.is_agent() => false,
+        Key::Entity(_, group) => {
+            side.id(group).and_then(|group| side.expiry(node, group)).is_none_or(|end| Timestamp::now() < end)
+        }
+        _ => true,
+    }
 }
 
 /// The records that would dangle without this one.
@@ -184,6 +279,8 @@ fn referrers_of(policy: &Policy, kind: EntityKind, name: Name) -> impl Iterator<
         .filter(move |_| kind == EntityKind::Action)
         .flat_map(|id| side.parents(side.node(id)).iter().copied());
     let members = place.clone().filter(move |_| kind != EntityKind::Action).flat_map(|id| side.members(id));
+    let subjects = &policy.sides[EntityKind::Subject];
+    let agents = place.clone().flat_map(|id| side.agents.values_of(id)).map(|id| subjects.key(id));
     let managed = place.flat_map(|id| side.managed.values_of(id).filter(move |group| *group != id));
     let entities = roles.chain(members).chain(managed).map(|id| side.key(id));
     let is_guest = kind == EntityKind::Subject && policy.settings.guest.as_ref() == Some(&name);
@@ -193,7 +290,7 @@ fn referrers_of(policy: &Policy, kind: EntityKind, name: Name) -> impl Iterator<
         .take_while(move |_| kind == EntityKind::Action)
         .filter(move |section| section.names_action(&name));
     let sections = sections.map(|section| Key::Section(section.kind, section.name.clone()));
-    is_guest.then_some(Key::Settings).into_iter().chain(sections).chain(rules).chain(entities)
+    is_guest.then_some(Key::Settings).into_iter().chain(sections).chain(rules).chain(entities).chain(agents)
 }
 
 /// Each record that refers to any of these names or wildcards, once.

@@ -7,7 +7,9 @@ use super::{Writer, not_found};
 use crate::base::error::Within;
 use crate::base::text::quote;
 use crate::model::name;
-use crate::{Change, EditRule, Entity, EntityKind, Error, Key, Kind, Membership, Move, Name, Record};
+use crate::{
+    Change, EditRule, Entity, EntityKind, Error, Key, Kind, Membership, Move, Name, Record, Timestamp,
+};
 
 impl Writer<'_> {
     pub(super) fn join(
@@ -102,6 +104,40 @@ impl Writer<'_> {
         rule.enabled = edit.enabled.unwrap_or(rule.enabled);
         validate::rule_shape(&mut rule)?;
         self.put_if_changed(rule)
+    }
+
+    /// Takes the memberships that have ended out of a record that is being written anyway. A subject that gains a
+    /// member loses its own too, since they would keep it from having one.
+    pub(super) fn drop_ended_memberships(&mut self, entity: &mut Entity) -> Result<(), Error> {
+        let side = &self.policy().sides[EntityKind::Subject];
+        if entity.kind != Kind::Subject || side.expiring_count == 0 {
+            return Ok(());
+        }
+        let now = Timestamp::now();
+        if let Some(stored) = side.find(&entity.name) {
+            // One that is given as ended for the first time stays, with a warning.
+            let has_ended = |group: &Name| {
+                let end = entity.expiries.get(group).copied().filter(|end| *end <= now);
+                end.is_some() && end == side.id(group).and_then(|group| side.expiry(stored, group))
+            };
+            let (ended, kept): (Vec<Name>, Vec<Name>) =
+                std::mem::take(&mut entity.groups).into_iter().partition(has_ended);
+            entity.groups = kept;
+            for group in &ended {
+                entity.expiries.remove(group);
+            }
+        }
+        let parents =
+            entity.groups.iter().filter_map(|name| side.find(name)).filter(|node| node.is_expiring());
+        let parents: Vec<Entity> = parents.map(|node| side.entity(node.id)).collect();
+        for mut parent in parents {
+            if parent.name != entity.name && parent.expiries.values().all(|end| *end <= now) {
+                let ended = std::mem::take(&mut parent.expiries);
+                parent.groups.retain(|group| !ended.contains_key(group));
+                self.put_unflushed(&Record::Entity(parent))?;
+            }
+        }
+        Ok(())
     }
 
     pub(super) fn existing(&self, kind: Kind, name: &Name) -> Result<Entity, Error> {

@@ -1,8 +1,8 @@
 //! Grants and ownership. A grant is a rule of one subject on one resource, whose id starts with
 //! `grant-`. Grants to one pair with the same effect and expiry share a rule, which keeps its age.
 
-use super::actions::{Taken, covers, terms};
-use super::validate::{self, Need, drop_repeats};
+use super::actions::{covers, terms};
+use super::validate::{self, Need};
 use super::{Writer, actions, derived_id};
 use crate::base::error::Within;
 use crate::base::text::quote;
@@ -10,17 +10,12 @@ use crate::evaluation::RequestEntity;
 use crate::index::{Guards, StoredRule, shorter};
 use crate::model::name;
 use crate::{
-    Change, Effect, EntityKind, Error, Grant, Key, Kind, Name, Outcome, Policy, Record, Rule, Strategy,
-    Timestamp,
+    Change, Effect, EntityKind, Error, Grant, Key, Kind, Name, Outcome, Policy, Record, Rule, Timestamp,
 };
 
 const PREFIX: &str = "grant";
 
 impl StoredRule {
-    pub(super) fn is_grant(&self) -> bool {
-        !self.is_broad() && self.id.strip_prefix(PREFIX).is_some_and(|rest| rest.starts_with('-'))
-    }
-
     /// Whether nobody has disabled it or restricted it, but by an expiry.
     fn is_as_granted(&self) -> bool {
         let Guards { enabled, via, when, expires: _ } = self.guards();
@@ -30,6 +25,10 @@ impl StoredRule {
 
 impl Writer<'_> {
     pub(super) fn grant(&mut self, grant: &Grant) -> Result<(), Error> {
+        if grant.exact || grant.below {
+            return Err(Error::invalid("only a revoke can be exact, or reach below")
+                .within(if grant.exact { "exact" } else { "below" }));
+        }
         let actions = self.granted_actions(grant)?;
         grant.expires.map_or(Ok(()), validate::time_shape).within("expires")?;
         let policy = self.policy();
@@ -104,85 +103,8 @@ impl Writer<'_> {
         })
     }
 
-    pub(super) fn revoke(&mut self, grant: &Grant) -> Result<(), Error> {
-        if grant.expires.is_some() {
-            return Err(Error::invalid("a revoke takes effect at once, and has no expiry").within("expires"));
-        }
-        let actions = self.granted_actions(grant)?;
-        let policy = self.policy();
-        let mut taken = Taken::default();
-        for action in &actions {
-            actions::take(policy, action, &mut taken);
-        }
-        // A wildcard expands to no role that includes nothing, yet such a role may be filled later.
-        let wildcards: Vec<Name> =
-            terms(grant)?.into_iter().filter(|it| it.0 && it.1.is_wildcard()).map(|it| it.1).collect();
-        let covered =
-            wildcards.iter().flat_map(|wildcard| actions::covered_by(policy, wildcard, &grant.resource));
-        for role in covered.filter(|name| plain_actions_in(policy, std::slice::from_ref(name)).is_empty()) {
-            actions::take(policy, &role, &mut taken);
-        }
-        for mut rule in grants(policy, grant).map(|rule| rule.record(&policy.sides)).collect::<Vec<_>>() {
-            let mut kept = Vec::new();
-            for held in &rule.actions {
-                if actions::gives_any(self.policy(), held, &taken) {
-                    kept.extend(self.spell_out(&rule, held, taken.clone()));
-                } else {
-                    kept.push(held.clone());
-                }
-            }
-            drop_repeats(&mut kept);
-            rule.actions = kept;
-            self.put_or_drop(rule)?;
-        }
-        self.draft.settle().map_err(|(_, error)| error)?;
-        if !grant.deny {
-            for action in &plain_actions_in(self.policy(), &actions) {
-                self.warn_of_remaining_access(grant, action);
-            }
-        }
-        Ok(())
-    }
-
-    /// What is left of a role or a wildcard that a grant holds.
-    fn spell_out(&mut self, grant: &Rule, held: &Name, mut taken: Taken) -> Vec<Name> {
-        let policy = &self.policy().clone();
-        let resource = grant.resources.first().cloned().unwrap_or_default();
-        let mut names = if held.is_wildcard() {
-            actions::covered_by(policy, held, &resource)
-        } else {
-            vec![held.clone()]
-        };
-        // A role of this section may include actions of another.
-        names.retain(|name| {
-            *held == name::EVERYTHING || !held.is_wildcard() || !actions::is_role(policy, name)
-        });
-        for denied in denials_outranking(policy, grant, held) {
-            let before = actions::without(policy, &names, &taken);
-            actions::take(policy, &denied, &mut taken);
-            if actions::without(policy, &names, &taken) != before {
-                self.warn(format!(
-                    "rule {} loses {} too, which a deny names",
-                    quote(&grant.id),
-                    quote(&denied)
-                ));
-            }
-        }
-        let left = actions::without(policy, &names, &taken);
-        let loses_nothing = held.is_wildcard() && policy.possible_actions(&resource).is_some();
-        if !left.is_empty() && !loses_nothing {
-            let rest = if held.is_wildcard() {
-                "the declared actions only"
-            } else {
-                "the rest of what it includes today"
-            };
-            self.warn(format!("{} in rule {} now stands for {rest}", quote(held), quote(&grant.id)));
-        }
-        left
-    }
-
     /// It keeps its age: taking an action away must not lift the others over a newer deny.
-    fn put_or_drop(&mut self, rule: Rule) -> Result<(), Error> {
+    pub(super) fn put_or_drop(&mut self, rule: Rule) -> Result<(), Error> {
         if rule.actions.is_empty() {
             self.change(Change::Delete(Key::Rule(rule.id)))
         } else {
@@ -212,7 +134,11 @@ impl Writer<'_> {
         }
     }
 
-    fn warn_of_remaining_access(&mut self, Grant { subject, resource, .. }: &Grant, action: &Name) {
+    pub(super) fn warn_of_remaining_access(
+        &mut self,
+        Grant { subject, resource, .. }: &Grant,
+        action: &Name,
+    ) {
         let policy = self.policy();
         let check = (&**subject, &**action, &**resource);
         let decision = policy.check(check).unwrap_or_default();
@@ -232,7 +158,7 @@ impl Writer<'_> {
         }
     }
 
-    fn granted_actions(&mut self, grant: &Grant) -> Result<Vec<Name>, Error> {
+    pub(super) fn granted_actions(&mut self, grant: &Grant) -> Result<Vec<Name>, Error> {
         for (kind, name) in [(EntityKind::Subject, &grant.subject), (EntityKind::Resource, &grant.resource)] {
             name::validate_pattern(name)
                 .and_then(|()| self.require(Need::Any(kind), name, false))
@@ -259,7 +185,7 @@ fn declares_some(policy: &Policy, pattern: &Name) -> bool {
     }
 }
 
-fn plain_actions_in(policy: &Policy, names: &[Name]) -> Vec<Name> {
+pub(super) fn plain_actions_in(policy: &Policy, names: &[Name]) -> Vec<Name> {
     actions::included_in(policy, names).into_iter().filter(|name| !actions::is_role(policy, name)).collect()
 }
 
@@ -276,13 +202,16 @@ pub(super) fn find_grant(policy: &Policy, grant: &Grant) -> Option<Rule> {
 }
 
 /// Those to the same pair, with the same effect.
-fn grants<'a>(policy: &'a Policy, grant: &Grant) -> impl Iterator<Item = &'a StoredRule> + use<'a> {
+pub(super) fn grants<'a>(
+    policy: &'a Policy,
+    grant: &Grant,
+) -> impl Iterator<Item = &'a StoredRule> + use<'a> {
     let denies = grant.deny;
     rules_listing(policy, &grant.subject, &grant.resource)
         .filter(move |rule| rule.is_grant() && rule.denies() == denies)
 }
 
-fn rules_listing<'a>(
+pub(super) fn rules_listing<'a>(
     policy: &'a Policy,
     subject: &Name,
     resource: &Name,
@@ -296,25 +225,4 @@ fn rules_listing<'a>(
                 && rule.list(EntityKind::Resource).contains(&resource)
         })
     })
-}
-
-/// What denies at an allow's own places refuse in spite of a role or a wildcard that it holds.
-/// Where a nearer action wins, spelling these out would allow them.
-fn denials_outranking(policy: &Policy, grant: &Rule, held: &Name) -> Vec<Name> {
-    let (Strategy::Nearest | Strategy::Zend, Effect::Allow, [subject], [resource]) =
-        (policy.settings.strategy, grant.effect, &grant.subjects[..], &grant.resources[..])
-    else {
-        return Vec::new();
-    };
-    let denies = rules_listing(policy, subject, resource).filter(|rule| rule.denies() && rule.is_enabled());
-    denies
-        .flat_map(|deny| {
-            let is_newer = deny.sequence > grant.sequence;
-            let outranks = move |denied: &Name| {
-                actions::is_above(policy, held, denied)
-                    || (is_newer && !actions::is_above(policy, denied, held))
-            };
-            deny.record(&policy.sides).actions.into_iter().filter(outranks)
-        })
-        .collect()
 }

@@ -12,25 +12,46 @@ mod delegate;
 mod delete;
 mod edit;
 mod grant;
+mod lifted;
 mod put;
+mod redact;
 pub(crate) mod remedies;
 mod rename;
 mod request;
+mod revoke;
 mod validate;
 mod withdrawal;
 mod written;
 
 pub use apply::Document;
-use delegate::Delegate;
 use put::derived_id;
+use redact::Redaction;
 pub use request::{WriteOptions, WriteResult};
 pub use written::Written;
 
 use crate::base::error::Within;
 use crate::index::Id;
-use crate::{Change, Draft, Error, ErrorKind, Key, Mutation, Policy, Record, limits};
+use crate::policy::warnings;
+use crate::{Change, Draft, Error, ErrorKind, Key, Kind, Mutation, Policy, Record, limits};
 
 pub(crate) fn write(
+    policy: &Policy,
+    mutations: impl IntoIterator<Item = Mutation>,
+    options: &WriteOptions,
+) -> Result<Written, Error> {
+    let Some(actor) = options.acting_as.as_ref().filter(|_| options.hides_policy) else {
+        return run_all(policy, mutations, options);
+    };
+    let mut redaction = Redaction::default();
+    redaction.allow(actor);
+    let mutations = mutations.into_iter().inspect(|mutation| redaction.allow_names_in(mutation));
+    match run_all(policy, mutations, options) {
+        Ok(written) => Ok(Written { redaction: Some(redaction), ..written }),
+        Err(error) => Err(redaction.error(policy, &error)),
+    }
+}
+
+fn run_all(
     policy: &Policy,
     mutations: impl IntoIterator<Item = Mutation>,
     options: &WriteOptions,
@@ -93,12 +114,19 @@ impl<'a> Writer<'a> {
 
     fn run(&mut self, mutation: Mutation) -> Result<(), Error> {
         let mutation = match &self.options.acting_as {
-            Some(actor) => Delegate { policy: self.policy(), actor }.permit(mutation)?,
+            Some(actor) => delegate::permit(self.policy(), actor, mutation)?,
             None => mutation,
         };
         let field_with_groups = match &mutation {
             Mutation::PutEntity(put) if put.entity.is_role() => "entity.includes",
+            Mutation::PutEntity(put) if put.entity.agent.is_some() || put.entity.groups.is_empty() => {
+                "entity"
+            }
             Mutation::PutEntity(_) => "entity.groups",
+            Mutation::PutSection(_) => "section",
+            Mutation::PutRule(_) => "rule",
+            Mutation::Rename(_) => "new_name",
+            Mutation::UpdateSettings(update) if update.strategy.is_none() => "guest",
             Mutation::UpdateSettings(_) => "strategy",
             Mutation::Join(_) => "group",
             _ => "groups",
@@ -120,8 +148,13 @@ impl<'a> Writer<'a> {
         self.draft.settle().map_err(|(_, error)| error.within(field_with_groups))
     }
 
-    fn put(&mut self, record: Record) -> Result<(), Error> {
-        self.put_unflushed(&record).map(|_| self.draft.flush())
+    fn put(&mut self, mut record: Record) -> Result<(), Error> {
+        if let Record::Entity(entity) = &mut record {
+            self.drop_ended_memberships(entity)?;
+        }
+        self.put_unflushed(&record)?;
+        self.draft.flush();
+        Ok(())
     }
 
     /// Returns the id of an entity or a rule. Until a flush, only single records can be read.
@@ -176,7 +209,14 @@ impl<'a> Writer<'a> {
                 level - 1
             ));
         }
-        Ok(Written { before, after, changed, warnings: self.warnings })
+        self.warnings.extend(lifted::warnings(&before, &after, &changed));
+        for (rule, section) in warnings::allows_to_agents(&after) {
+            let keys = [Key::Rule(rule.clone()), Key::Section(Kind::Subject, section.clone())];
+            if keys.iter().any(|key| changed.binary_search(key).is_ok()) {
+                self.warnings.push(warnings::gives_agents_nothing(rule, section));
+            }
+        }
+        Ok(Written { before, after, changed, warnings: self.warnings, redaction: None })
     }
 }
 

@@ -4,7 +4,8 @@ use super::{Writer, already_exists, grant, not_found, validate};
 use crate::base::error::Within;
 use crate::base::text::quote;
 use crate::{
-    Entity, Error, Grant, Key, Kind, Name, PutEntity, PutMode, PutRule, PutSection, Record, Rule, Settings,
+    Entity, Error, Grant, Key, Kind, Name, PutEntity, PutMode, PutRule, PutSection, Record, Rule, Section,
+    Settings,
 };
 
 impl Writer<'_> {
@@ -27,6 +28,7 @@ impl Writer<'_> {
             return Err(Error::refused(message).within("entity.is_group"));
         }
         self.refuse_blind_loss(&entity).within("entity")?;
+        self.refuse_new_principal(&entity).within("entity")?;
         let name = entity.name.clone();
         self.entity_references(&entity).within("entity")?;
         let record = Record::Entity(entity);
@@ -43,6 +45,33 @@ impl Writer<'_> {
             }
             _ => Ok(()),
         }
+    }
+
+    /// Whoever holds an agent's secret must not come to act for someone else.
+    pub(super) fn refuse_new_principal(&self, new: &Entity) -> Result<(), Error> {
+        let Some(agent) = new.agent.as_ref().filter(|_| self.trusted.is_none()) else { return Ok(()) };
+        match self.policy().entity(new.kind, &new.name).and_then(|old| old.agent) {
+            Some(old) if old.principal() != agent.principal() => Err(Error::refused(format!(
+                "the agent {} acts for {}, and that never changes; remove it, and make one of another name",
+                quote(&new.name),
+                quote(old.principal())
+            ))
+            .within("agent.principal")),
+            _ => Ok(()),
+        }
+    }
+
+    /// Without the mark, every undeclared name of the section would be matched by the allows on `*`.
+    pub(super) fn refuse_blind_loss_of_agents(&self, new: &Section) -> Result<(), Error> {
+        if self.options.is_from_level_2
+            && self.policy().section_record(new.kind, &new.name).is_some_and(|old| old.agents)
+        {
+            return Err(Error::refused(format!(
+                "{} is a section of agents, which a client of feature level 2 cannot see; upgrade it, or have a generated one set options.known_level to 3",
+                quote(&new.name)
+            )));
+        }
+        Ok(())
     }
 
     /// A caller that cannot see expiries, managers or includes would drop them without knowing.
@@ -65,6 +94,7 @@ impl Writer<'_> {
 
     pub(super) fn put_section(&mut self, PutSection { mut section, mode }: PutSection) -> Result<(), Error> {
         validate::section_shape(&mut section).within("section")?;
+        self.refuse_blind_loss_of_agents(&section).within("section")?;
         let exists = self.policy().section(section.kind, &section.name).is_some();
         check_mode(mode, exists, || Key::Section(section.kind, section.name.clone()))
             .within("section.name")?;

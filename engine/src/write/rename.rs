@@ -76,7 +76,7 @@ impl Writer<'_> {
             let side = &self.policy().sides[kind];
             let wildcard = Name::wildcard_of(section);
             let has_rules =
-                side.place(&wildcard).is_some_and(|place| side.listed.values_of(place).next().is_some());
+                side.place(&wildcard).is_some_and(|place| side.listed.has(place) || side.agents.has(place));
             if has_rules || (kind == EntityKind::Resource && self.policy().possible_actions(name).is_some()) {
                 self.warn(format!(
                     "what is said of {} {verb} applies to {}",
@@ -116,7 +116,7 @@ impl Writer<'_> {
         let update = |name: &mut Name| *name = renames.get(name).unwrap_or(name).clone();
         let mut records = delete::referring_records(self.policy(), kind, renames.keys());
         records
-            .retain(|record| !matches!(record, Record::Entity(member) if renames.contains_key(&member.name)));
+            .retain(|record| !matches!(record, Record::Entity(member) if member.kind == kind.into() && renames.contains_key(&member.name)));
         for (old_name, new_name) in renames {
             if let Some(entity) = self.policy().entity(kind.into(), old_name) {
                 name::validate(new_name)?;
@@ -137,6 +137,16 @@ impl Writer<'_> {
                     }
                 }
                 Record::Entity(entity) => {
+                    if let Some(agent) = &mut entity.agent {
+                        for name in agent.names_mut(kind) {
+                            update(name);
+                        }
+                    }
+                    // An agent is among the records that refer to an action or a resource.
+                    if entity.kind != kind.into() {
+                        self.put(record)?;
+                        continue;
+                    }
                     let lists = [&mut entity.groups, &mut entity.includes, &mut entity.managers];
                     for name in lists.into_iter().flatten().chain([&mut entity.name]) {
                         update(name);

@@ -25,6 +25,12 @@ pub struct WriteOptions {
     /// The caller knows only feature level 1, so what it puts may lack a field that it never saw.
     #[doc(hidden)]
     pub is_from_level_1: bool,
+    /// The caller knows at most feature level 2.
+    #[doc(hidden)]
+    pub is_from_level_2: bool,
+    /// The caller may not read, so the reply to a delegated write names nothing that the write did not.
+    #[doc(hidden)]
+    pub hides_policy: bool,
 }
 
 setters!(WriteOptions {

@@ -5,10 +5,12 @@ use foldhash::{HashMap, HashSet};
 use super::{Writer, actions};
 use crate::base::error::{Faults, Within};
 use crate::base::text::{quote, suggestion};
+use crate::model::agent::Terms;
 use crate::model::{attributes, name};
 use crate::policy::{fails_closed, literal_star, literal_stars};
 use crate::{
-    Entity, EntityKind, Error, Kind, Name, Policy, Record, Rule, Section, Settings, Timestamp, limits,
+    Agent, Entity, EntityKind, Error, GrantRestriction, Kind, Name, Policy, Record, Rule, Section, Settings,
+    Strategy, Timestamp, limits,
 };
 
 pub(super) fn entity_shape(entity: &mut Entity) -> Result<(), Error> {
@@ -33,6 +35,11 @@ pub(super) fn entity_shape(entity: &mut Entity) -> Result<(), Error> {
             "managers",
             "only a group of subjects has managers",
         ),
+        (
+            entity.agent.is_some() && (!is_subject || entity.is_group),
+            "agent",
+            "only a subject that is no group can be an agent",
+        ),
     ];
     if let Some((_, field, message)) = misplaced.into_iter().find(|(is_wrong, ..)| *is_wrong) {
         return Err(Error::invalid(message).within(field));
@@ -41,11 +48,29 @@ pub(super) fn entity_shape(entity: &mut Entity) -> Result<(), Error> {
     list_shape(&mut entity.includes, name::validate).within("includes")?;
     list_shape(&mut entity.managers, name::validate).within("managers")?;
     expiries_shape(entity)?;
+    if let Some(agent) = &mut entity.agent {
+        agent_shape(agent).within("agent")?;
+    }
     text_shape(&entity.label).within("label")?;
     attributes::validate(&entity.attributes).within("attributes")?;
     attributes::require_exact(entity.attributes.values()).within("attributes")?;
     attributes::normalize(&mut entity.attributes);
     Ok(())
+}
+
+fn agent_shape(agent: &mut Agent) -> Result<(), Error> {
+    let Terms { principal, actions, resources, expires } = &mut *agent.0;
+    name::validate(principal).within("principal")?;
+    for (field, scope) in [("actions", actions), ("resources", resources)] {
+        let Some(scope) = scope else { continue };
+        if scope.is_empty() {
+            let message =
+                format!("the agent's list of {field} is empty; to put no limit on them, leave it out");
+            return Err(Error::invalid(message).within(field));
+        }
+        list_shape(scope, name::validate_pattern).within(field)?;
+    }
+    expires.map_or(Ok(()), time_shape).within("expires")
 }
 
 pub(super) fn expiries_shape(entity: &Entity) -> Result<(), Error> {
@@ -86,6 +111,9 @@ pub(super) fn time_shape(time: Timestamp) -> Result<(), Error> {
 pub(super) fn section_shape(section: &mut Section) -> Result<(), Error> {
     name::validate_section(&section.name).within("name")?;
     text_shape(&section.label).within("label")?;
+    if section.agents && section.kind != Kind::Subject {
+        return Err(Error::invalid("only a section of subjects can hold agents").within("agents"));
+    }
     for (field, list) in [("actions", &mut section.actions), ("owner_actions", &mut section.owner_actions)] {
         match list {
             Some(list) if section.kind == Kind::Resource => list_shape(list, name::validate).within(field)?,
@@ -194,7 +222,8 @@ impl Writer<'_> {
             match record {
                 Record::Rule(rule) => rule.expires.iter().map(|end| (None, *end)).collect(),
                 Record::Entity(entity) => {
-                    entity.expiries.iter().map(|(group, end)| (Some(group), *end)).collect()
+                    let own_end = entity.agent.as_ref().and_then(Agent::expires).map(|end| (None, end));
+                    entity.expiries.iter().map(|(group, end)| (Some(group), *end)).chain(own_end).collect()
                 }
                 _ => Vec::new(),
             }
@@ -221,6 +250,14 @@ impl Writer<'_> {
         let kind = entity.kind.of_entity()?;
         self.require_all(Need::Parent(kind), &entity.groups, false).within("groups")?;
         self.require_all(Need::Any(kind), &entity.includes, false).within("includes")?;
+        if let Some(agent) = &entity.agent {
+            self.require(Need::Any(EntityKind::Subject), agent.principal(), false)
+                .within("agent.principal")?;
+            for kind in [EntityKind::Action, EntityKind::Resource] {
+                self.require_all(Need::Any(kind), agent.names(kind).unwrap_or_default(), false)
+                    .within(format_args!("agent.{kind}s"))?;
+            }
+        }
         // A group may be managed by its own members.
         let others = entity.managers.iter().enumerate().filter(|(_, name)| **name != entity.name);
         for (index, name) in others {
@@ -263,6 +300,12 @@ impl Writer<'_> {
     }
 
     pub(super) fn settings_references(&mut self, settings: &Settings) -> Result<(), Error> {
+        if settings.grant_restriction == GrantRestriction::Held
+            && settings.strategy != Strategy::DenyOverrides
+        {
+            let message = "the restriction held needs the strategy deny-overrides, since under any other a grant can outrank a deny";
+            return Err(Error::refused(message).within("grant_restriction"));
+        }
         let Some(guest) = &settings.guest else { return Ok(()) };
         name::validate(guest)
             .and_then(|()| self.require(Need::Any(EntityKind::Subject), guest, false))

@@ -66,12 +66,7 @@ fn lies_within(policy: &Policy, inner: &Rule, outer: &Rule) -> bool {
         return true;
     }
     let is_subset = |inner: &[Name], outer: &[Name]| inner.iter().all(|name| outer.contains(name));
-    let is_covered = |action: &Name| {
-        outer.actions.iter().any(|held| {
-            super::actions::covers(held, action)
-                || (!held.is_wildcard() && actions::is_above(policy, held, action))
-        })
-    };
+    let is_covered = |action: &Name| outer.actions.iter().any(|held| actions::gives(policy, held, action));
     outer.enabled
         && is_subset(subjects, &outer.subjects)
         && is_subset(resources, &outer.resources)
@@ -88,6 +83,7 @@ fn only_leaves(old: &Entity, new: &Entity) -> bool {
         old.groups.contains(group) && ends_no_later(new.expiries.get(group), old.expiries.get(group))
     };
     new.includes.iter().all(|action| old.includes.contains(action))
+        && old.agent == new.agent
         && new.groups.iter().all(was_held)
         && (&old.attributes, &old.when, old.is_group) == (&new.attributes, &new.when, new.is_group)
 }

@@ -1,5 +1,6 @@
 //! The outcome of a write.
 
+use super::redact::Redaction;
 use super::withdrawal::{self, Reach};
 use super::{WriteOptions, WriteResult};
 use crate::query::{Step, conflicts};
@@ -13,6 +14,7 @@ pub struct Written {
     /// Sorted.
     pub(super) changed: Vec<Key>,
     pub(super) warnings: Vec<String>,
+    pub(super) redaction: Option<Redaction>,
 }
 
 impl Written {
@@ -43,14 +45,37 @@ impl Written {
         const MOST_LISTED: usize = 2000;
         let mut deleted = self.changed.iter().filter(|key| **key != Key::Settings && !self.after.holds(key));
         let listed: Vec<Key> = deleted.by_ref().take(MOST_LISTED).cloned().collect();
-        WriteResult {
+        let mut result = WriteResult {
             revision: self.after.revision,
             change_count: self.changed.len() as u64,
             deleted_count: (listed.len() + deleted.count()) as u64,
             deleted: listed,
             warnings: self.warnings.clone(),
             ..WriteResult::default()
+        };
+        if let Some(redaction) = &self.redaction {
+            result.deleted.retain(|key| redaction.shows(key));
+            for warning in &mut result.warnings {
+                *warning = redaction.text(&self.after, warning);
+            }
         }
+        result
+    }
+
+    /// The reply with the conflicts that this write brings about, and a warning of each older one that it turns
+    /// the other way.
+    #[doc(hidden)]
+    pub fn result_with_conflicts(&self, effort: Effort) -> WriteResult {
+        let mut result = self.result();
+        result.conflicts = Some(Conflicts { conflicts: Vec::new(), is_complete: true });
+        if self.may_bring_conflicts() {
+            let (conflicts, reversals) = self.step().conflicts_and_reversals(effort);
+            result.conflicts = Some(conflicts);
+            result
+                .warnings
+                .extend(reversals.iter().map(|it| format!("a conflict now goes the other way: {it}")));
+        }
+        result
     }
 
     /// The conflicts that this write brings about.

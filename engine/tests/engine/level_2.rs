@@ -7,7 +7,7 @@ use gacl_engine::{
 
 use crate::{SHIP, allows, assert_says, policy, try_write, write};
 
-const DRIVE: &str = include_str!("../../../examples/drive.yaml");
+const DRIVE: &str = include_str!("../../../tests/support/drive-general.yaml");
 const TENANTS: &str = include_str!("../../../examples/tenants.yaml");
 
 fn year(year: u32) -> Timestamp {

@@ -10,15 +10,18 @@ mod support {
     pub mod random_edits;
 }
 
+mod agents;
 mod agreement;
 mod conditions;
 mod delegation;
 mod delegation_bounds;
+mod escalation;
 mod files;
 mod inputs;
 mod level_2;
 mod lists;
 mod properties;
+mod removals;
 mod shapes;
 mod writes;
 

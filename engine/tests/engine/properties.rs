@@ -7,11 +7,11 @@ use gacl_engine::{
 
 use crate::agreement;
 use crate::support::naive::{Answer, Naive};
-use crate::support::random_edits::{ACTIONS, Edits, GROUPS, OBJECTS, ROLES, STRATEGIES};
+use crate::support::random_edits::{ACTIONS, AGENTS, Edits, GROUPS, OBJECTS, ROLES, STRATEGIES};
 
 /// Calls `inspect` with the policy before each write that the engine accepts, and that write.
 fn for_each_write(
-    seeds: std::ops::Range<u64>,
+    seeds: impl Iterator<Item = u64> + Clone,
     steps: usize,
     mut inspect: impl FnMut(&mut Edits, &Policy, &Written),
 ) {
@@ -42,6 +42,11 @@ fn random_check(edits: &mut Edits, policy: &Policy) -> Check<'static> {
         _ => Some(edits.pick(&OBJECTS)),
     };
     let (subject, resource) = (name(), name());
+    let subject = if edits.has_agents && edits.random.bool() {
+        Some(edits.pick(&[AGENTS[0], AGENTS[1], AGENTS[2], "key:stranger"]))
+    } else {
+        subject
+    };
     let other = if policy.settings().strategy == Strategy::Zend { "*" } else { "a:other" };
     let role = edits.pick(&ROLES);
     Check::new(subject, edits.pick(&[ACTIONS[0], ACTIONS[1], ACTIONS[2], role, other])).on(resource)
@@ -60,7 +65,7 @@ fn answer(policy: &Policy, check: Check<'_>) -> Option<Answer> {
 fn the_writer_and_a_replica_agree_with_the_naive_evaluator() {
     let (mut naive, mut replica) = (Naive::default(), Policy::default());
     let (mut allowed, mut conflicts, mut changed_by_passing) = (0, 0, 0);
-    for_each_write(0..72, 50, |edits, before, written| {
+    for_each_write((0..72).chain(1000..1036), 50, |edits, before, written| {
         if before.revision() == 0 {
             (naive, replica) = Default::default();
         }
@@ -105,7 +110,7 @@ fn the_writer_and_a_replica_agree_with_the_naive_evaluator() {
 
 /// The rules of one resource place grow from one to hundreds and go again, with actions that share buckets.
 #[test]
-fn crowded_shelves_agree_with_the_naive_evaluator() {
+fn long_overflow_lists_agree_with_the_naive_evaluator() {
     let actions: Vec<String> = (0..70).map(|number| format!("a:n{number}")).collect();
     for (seed, strategy) in (0..).zip(STRATEGIES) {
         let (mut edits, mut follower) = (Edits::new(seed), Follower::default());
@@ -190,7 +195,7 @@ impl Follower {
 #[test]
 fn undoing_later_writes_gives_the_same_export() {
     let mut history: Vec<(String, Vec<Change>)> = Vec::new();
-    for_each_write(100..120, 40, |edits, before, written| {
+    for_each_write((100..120).chain(1100..1113), 40, |edits, before, written| {
         history.truncate(if before.revision() == 0 { 0 } else { usize::MAX });
         history.push((before.to_yaml(), written.undo().collect()));
         let since = &history[edits.random.usize(..history.len())..];
@@ -202,7 +207,7 @@ fn undoing_later_writes_gives_the_same_export() {
 
 #[test]
 fn an_export_reads_back_to_the_same_bytes_and_prunes_any_realm_to_itself() {
-    for_each_write(200..212, 30, |_, before, written| {
+    for_each_write((200..212).chain(1200..1208), 30, |_, before, written| {
         let policy = written.policy();
         for (text, export) in [
             (policy.to_yaml(), Policy::to_yaml as fn(&Policy) -> String),
@@ -226,7 +231,7 @@ fn an_export_reads_back_to_the_same_bytes_and_prunes_any_realm_to_itself() {
 
 #[test]
 fn a_rename_changes_no_answer() {
-    for_each_write(300..315, 20, |edits, _, written| {
+    for_each_write((300..315).chain(1300..1310), 20, |edits, _, written| {
         let policy = written.policy();
         let (kind, old) =
             (edits.pick(&[Kind::Subject, Kind::Resource]), edits.pick(&[GROUPS[0], GROUPS[1], OBJECTS[3]]));
@@ -249,7 +254,7 @@ fn a_rename_changes_no_answer() {
 
 #[test]
 fn no_write_leaves_a_rule_without_the_resources_it_had() {
-    for_each_write(400..440, 40, |_, before, written| {
+    for_each_write((400..440).chain(1400..1426), 40, |_, before, written| {
         for change in written.changes() {
             if let Change::Put(Record::Rule(rule)) = change
                 && let Some(old) = before.rule(&rule.id).filter(|old| {
@@ -266,12 +271,14 @@ fn no_write_leaves_a_rule_without_the_resources_it_had() {
 
 #[test]
 fn lookups_explanations_and_conflicts_agree_with_plain_checks() {
-    for_each_write(500..530, 12, |edits, _, written| {
+    for_each_write((500..530).chain(1500..1520), 12, |edits, _, written| {
         agreement::assert_reads_agree(written.policy(), edits.passed_groups().as_ref())
     });
 }
 
 #[test]
 fn diffs_and_new_conflicts_agree_with_plain_checks() {
-    for_each_write(600..660, 30, |_, before, written| agreement::assert_write_agrees(before, written));
+    for_each_write((600..660).chain(1600..1640), 30, |_, before, written| {
+        agreement::assert_write_agrees(before, written)
+    });
 }

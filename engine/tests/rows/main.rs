@@ -5,6 +5,7 @@
 #[allow(dead_code, reason = "shared with other test crates")]
 #[path = "../../../tests/support"]
 mod support {
+    pub mod conformance;
     pub mod postgres;
     pub mod running;
 }
@@ -111,6 +112,50 @@ fn mysql_8_selects_what_checks_allow() {
     agrees_with_checks(Mysql::mysql_8(), 120);
     takes_a_long_list_as_one_parameter(Mysql::mysql_8());
     sizes::stays_small(Mysql::mysql_8());
+}
+
+/// The conformance data holds the checks to be right, and this holds the filters to the checks.
+#[test]
+#[ignore = "needs ../shared/conformance"]
+fn the_conformance_agents_get_the_rows_that_their_checks_allow() {
+    let (mut database, mut selected) = (Sqlite::new(), 0);
+    let layout = Layout::plain(Dialect::Sqlite, "text");
+    let table = layout.table(Some("folder"));
+    let parents = [Value::Null, json!("f0"), json!("f1"), json!("f2")];
+    let row = |(id, parent): (&str, &Value)| Row {
+        id: json!(id),
+        parent: parent.clone(),
+        attributes: Default::default(),
+    };
+    let rows: Vec<Row> = ["d0", "d1", "d2", "new"]
+        .into_iter()
+        .flat_map(|id| parents.iter().map(move |parent| row((id, parent))))
+        .collect();
+    database.fill(&layout, &rows);
+    for path in support::conformance::files_in("agents") {
+        let policy: Policy = std::fs::read_to_string(&path).unwrap().parse().unwrap();
+        let actions =
+            policy.list_entities(&gacl_engine::EntityQuery::new(gacl_engine::Kind::Action)).unwrap().items;
+        for (agent, action) in (0..6).flat_map(|number| {
+            actions.iter().map(move |action| (format!("bot:b{number}"), action.name.as_str()))
+        }) {
+            let query = table
+                .to_sql(&policy.row_filter((&*agent, action), &table).unwrap(), Dialect::Sqlite)
+                .unwrap();
+            let found = database.select(&layout, &[query]).remove(0);
+            for (number, row) in rows.iter().enumerate() {
+                let facts = gacl_engine::Facts::default()
+                    .resource_groups(row.parent.as_str().map(|id| format!("folder:{id}")));
+                let name = format!("doc:{}", world::text(&row.id));
+                let is_allowed = policy
+                    .check(Check::new(&*agent, action).on(&*name).with(&facts))
+                    .is_ok_and(|it| it.allowed);
+                assert_eq!(found.contains(&number), is_allowed, "{path:?}: {agent} {action} {row:?}");
+            }
+            selected += found.len();
+        }
+    }
+    assert!(selected > 1000, "only {selected} rows were selected");
 }
 
 fn docs() -> Table {

@@ -2,8 +2,8 @@
 
 use fastrand::Rng;
 use gacl_engine::{
-    Attributes, Check, Dialect, Effect, Entity, Facts, Kind, Mutation, Policy, Rule, Section, SettingsUpdate,
-    Strategy, Table, Timestamp, WriteOptions,
+    Agent, Attributes, Check, Dialect, Effect, Entity, Facts, Kind, Mutation, Policy, Rule, Section,
+    SettingsUpdate, Strategy, Table, Timestamp, WriteOptions,
 };
 use serde_json::{Value, json};
 
@@ -364,12 +364,38 @@ impl World {
             }
             mutations.push(rule.into());
         }
+        mutations.push(Section::new(Kind::Subject, "key").agents(true).into());
+        let mut agent = Agent::new("user:ana");
+        if self.random.bool() {
+            agent = agent.with_resources(self.some(&[1, 3, 6], &resources));
+        }
+        if self.one_in(4) {
+            agent = agent.with_actions(["viewer"]);
+        }
+        mutations.push(Entity::subject("key:ana").agent(agent).into());
+        for number in 0..self.pick(&[0, 1, 3]) {
+            let mut rule = Rule::deny(
+                format!("k{number}"),
+                self.some(&[1], &actions),
+                [self.pick(&["key:ana", "key:*"])],
+            )
+            .on(self.some(&[1, 2], &resources));
+            rule.when = (self.random.u8(..4) < conditions).then(|| self.condition(2, true));
+            mutations.push(rule.into());
+        }
         self.policy = Policy::default().write(mutations, &WriteOptions::default()).unwrap().policy().clone();
     }
 
     pub fn question(&mut self) -> (Option<&'static str>, &'static str, Facts) {
-        let subject =
-            self.pick(&[Some("user:ana"), Some("user:ana"), Some("user:bo"), Some("user:new"), None]);
+        let subject = self.pick(&[
+            Some("user:ana"),
+            Some("user:ana"),
+            Some("key:ana"),
+            Some("key:ana"),
+            Some("user:bo"),
+            Some("user:new"),
+            None,
+        ]);
         let is_everything = self.policy.settings().strategy == Strategy::Zend && self.one_in(6);
         let facts = Facts::default()
             .context("flag", self.random.bool())

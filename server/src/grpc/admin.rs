@@ -1,6 +1,6 @@
 //! `AdminService`.
 
-use gacl_engine::{Document, Mutation, Record, WriteOptions, limits};
+use gacl_engine::{Document, Mutation, WriteOptions, limits};
 use gacl_proto::v1::admin_service_server::AdminService;
 use gacl_proto::{FEATURE_LEVEL, FromProto, IntoProto, v1};
 use prost::Message;
@@ -68,6 +68,7 @@ impl Service {
         let known_level = options.known_level;
         let mut options: WriteOptions = receive_field("options", options)?;
         options.is_from_level_1 = feature_level.max(known_level) == 1;
+        options.is_from_level_2 = feature_level.max(known_level) <= 2;
         self.0.permit_write(caller, &realm, &options)?;
         Ok(Incoming {
             realm,
@@ -86,7 +87,7 @@ impl Service {
         let needed = match &edit {
             Edit::One(mutation) => Some(mutation.feature_level()),
             Edit::Many(mutations) => mutations.iter().map(Mutation::feature_level).max(),
-            Edit::Apply(document) => document.records.iter().map(Record::feature_level).max(),
+            Edit::Apply(document) => Some(document.feature_level()),
             _ => None,
         };
         if let Some(needed) = needed.filter(|needed| *needed > feature_level) {

@@ -35,6 +35,9 @@ use crate::base::Error;
 
 /// Stamped into every store. A change to what is stored raises it, and comes with a migration.
 const FORMAT_VERSION: i32 = 2;
+/// Laid out as format 2, and holds a revision of feature level 3. A store gets this stamp with its first such revision, so
+/// that older servers can share it until then, and afterwards say that they are too old and not that it is damaged.
+const FORMAT_WITH_LEVEL_3: i32 = 3;
 
 /// Called again and again while a shared store keeps the committer waiting. It may read the store.
 pub(crate) type Meanwhile<'a> = &'a mut dyn FnMut();
@@ -94,6 +97,18 @@ pub(crate) struct Batch {
     pub(crate) checksum: u64,
     /// The packs that it is the first to refer to. It fails unless they are there.
     pub(crate) new_packs: Vec<Pack>,
+}
+
+impl Batch {
+    /// The lowest format of a store that holds it.
+    fn format(&self) -> i32 {
+        let mut entries = self.written.iter().flat_map(|write| &write.entries);
+        if entries.any(|entry| entry.header.feature_level >= 3) {
+            FORMAT_WITH_LEVEL_3
+        } else {
+            FORMAT_VERSION
+        }
+    }
 }
 
 #[derive(Default)]
@@ -168,10 +183,10 @@ impl StoreError {
 
     fn require_format(found: i32) -> Result<i32, Self> {
         match found {
-            1..=FORMAT_VERSION => Ok(found),
+            1..=FORMAT_WITH_LEVEL_3 => Ok(found),
             ..1 => Err(Self::damaged(format_args!("there is no format version {found}"))),
             _ => Err(Self::WrongFormat(format!(
-                "the data has format version {found}, and this gacl reads version {FORMAT_VERSION}; upgrade gacl"
+                "the data has format version {found}, and this gacl reads version {FORMAT_WITH_LEVEL_3}; upgrade gacl"
             ))),
         }
     }

@@ -29,6 +29,7 @@ impl Edit {
             Mutation::Delete(delete) => {
                 delete.cascade == Cascade::Refuse || matches!(delete.key, Key::Rule(_))
             }
+            Mutation::Revoke(revoke) => !revoke.below,
             other => !matches!(other, Mutation::Rename(_)),
         };
         match self {

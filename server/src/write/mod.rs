@@ -75,9 +75,10 @@ impl App {
     pub(crate) async fn write(
         &self,
         caller: &Caller,
-        Write { realm, options, edit, request_digest }: Write,
+        Write { realm, mut options, edit, request_digest }: Write,
     ) -> Result<WriteResult, Error> {
         let realm = self.permit_write(caller, &realm, &options)?.to_owned();
+        options.hides_policy = !caller.may(Scope::Read, &realm);
         if options.dry_run {
             return self.dry_run(caller, &realm, options, edit).await;
         }
@@ -166,9 +167,7 @@ impl App {
 }
 
 fn result_of(written: &Written, wants_conflicts: bool) -> WriteResult {
-    let mut result = written.result();
-    result.conflicts = wants_conflicts.then(|| written.conflicts(Effort::REPLY));
-    result
+    if wants_conflicts { written.result_with_conflicts(Effort::REPLY) } else { written.result() }
 }
 
 /// A small write. This runs on the committer's thread.

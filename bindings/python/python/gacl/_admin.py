@@ -61,9 +61,27 @@ class _Writes(ABC, Generic[Revision]):
     def move_resource(self, name: str, groups: Names, **manner: Unpack[Manner]) -> Revision:
         return self._write("move_resource", manner, name=name, groups=groups)
 
-    def remove_resource(self, name: str, **manner: Unpack[Manner]) -> Revision:
-        """It must have no members. Its grants go with it."""
-        return self._write("remove_resource", manner, name=name)
+    def remove_resource(self, name: str, *, recursive: bool = False, **manner: Unpack[Manner]) -> Revision:
+        """Its grants go with it. It must have no members, unless `recursive` removes those too."""
+        return self._write("remove_resource", manner, name=name, recursive=recursive)
+
+    def add_agent(
+        self,
+        name: str,
+        principal: str,
+        *,
+        actions: Names | None = None,
+        resources: Names | None = None,
+        expires: datetime | None = None,
+        **manner: Unpack[Manner],
+    ) -> Revision:
+        """Declares a subject, such as an API key, that may do what its principal may, within these limits."""
+        return self._write(
+            "add_agent", manner, name=name, principal=principal, actions=actions, resources=resources, expires=expires
+        )
+
+    def remove_agent(self, name: str, **manner: Unpack[Manner]) -> Revision:
+        return self._write("remove_agent", manner, name=name)
 
     def join(self, subject: str, group: str, *, expires: datetime | None = None, **manner: Unpack[Manner]) -> Revision:
         return self._write("join", manner, subject=subject, group=group, expires=expires)
@@ -87,9 +105,23 @@ class _Writes(ABC, Generic[Revision]):
         )
 
     def revoke(
-        self, subject: str, actions: str, resource: str, *, deny: bool = False, **manner: Unpack[Manner]
+        self,
+        subject: str,
+        actions: str,
+        resource: str,
+        *,
+        deny: bool = False,
+        exact: bool = False,
+        **manner: Unpack[Manner],
     ) -> Revision:
-        return self._write("revoke", manner, subject=subject, actions=actions, resource=resource, deny=deny)
+        """With `exact`, a role that overlaps the one taken back stays whole."""
+        return self._write(
+            "revoke", manner, subject=subject, actions=actions, resource=resource, deny=deny, exact=exact
+        )
+
+    def revoke_below(self, subject: str, resource: str, **manner: Unpack[Manner]) -> Revision:
+        """Takes back all that was granted to a subject on a resource and below it."""
+        return self._write("revoke_below", manner, subject=subject, resource=resource)
 
 
 class Admin(_Writes[int]):

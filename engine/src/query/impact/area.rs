@@ -1,13 +1,13 @@
 //! One side's names that lie in the regions of an analysis.
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 
 use super::regions::Region;
-use crate::evaluation::{Places, RequestEntity};
+use crate::evaluation::{Places, RequestEntity, add_stored_places, agents};
 use crate::index::{Id, Side};
 use crate::model::name;
 use crate::query::effort::Budget;
-use crate::{EntityKind, Name, Policy};
+use crate::{EntityKind, Name, Policy, Timestamp};
 
 /// A number for each place that a region names. A name has the marks of the places that it lies
 /// under, and may have more: marks only rule checks out.
@@ -95,7 +95,11 @@ impl<'a> Area<'a> {
         let side = self.side;
         let ids: Box<dyn Iterator<Item = Id>> = if self.marks_of_all.is_empty() {
             let in_sections = self.marks_by_section.keys().flat_map(|section| side.in_section(section));
-            Box::new(side.under(self.marks_by_id.keys().copied()).chain(in_sections))
+            Box::new(
+                side.under(self.marks_by_id.keys().copied())
+                    .chain(in_sections)
+                    .flat_map(|id| side.with_its_agents(id)),
+            )
         } else {
             budget.can_afford(side.len())?;
             Box::new(side.ids_from(""))
@@ -112,8 +116,10 @@ impl<'a> Area<'a> {
         if let Some(mut undeclared) = deleted {
             undeclared.push(name::EVERYTHING.into());
             for policy in self.policies {
-                let bounded =
-                    policy.sections.iter().filter(|it| it.kind == self.kind.into() && it.actions.is_some());
+                let bounded = policy
+                    .sections
+                    .iter()
+                    .filter(|it| it.kind == self.kind.into() && (it.actions.is_some() || it.agents));
                 let listed = policy.sides[self.kind].wildcards.iter().map(|(section, _)| section);
                 undeclared.extend(listed.chain(bounded.map(|it| &it.name)).map(|it| Name::wildcard_of(it)));
             }
@@ -165,18 +171,51 @@ impl<'a> Area<'a> {
         }
     }
 
+    /// Adds all the places whose rules can match a member's checks: its own, and for an agent its principal's.
+    pub(super) fn add_places(
+        &self,
+        policy: &'a Policy,
+        entity: &RequestEntity<'a>,
+        now: Timestamp,
+        places: &mut Places,
+    ) {
+        let side = &policy.sides[self.kind];
+        add_stored_places(places, side, entity, now);
+        if side.agent_count > 0
+            && let Some((_, principal)) = agents::principal_of(policy, entity)
+        {
+            add_stored_places(places, side, &principal, now);
+        }
+    }
+
+    /// For subjects: the resource places that the scopes of the agents among them list in a policy.
+    pub(super) fn scoped_resources(&'a self, policy: &'a Policy) -> HashSet<Id> {
+        let mut scoped = HashSet::default();
+        if !policy.agent_sections.is_empty() {
+            for member in self.members() {
+                if let Some((agent, _)) = agents::principal_of(policy, &self.entity(policy, member)) {
+                    scoped.extend(agent.resources.iter().flatten().copied());
+                }
+            }
+        }
+        scoped
+    }
+
     /// Sets `marks` to a member's, sorted. `places` are the member's in the newest policy.
     pub(super) fn find_marks(&self, member: Member<'a>, places: &Places, marks: &mut Vec<Mark>) {
         marks.clear();
         let Member::Declared(id) = member else { return marks.extend(0..self.mark_count) };
-        // A leaf is among its own places only if some rule lists it.
-        let own_places = places.ids().iter().chain([&id]);
-        marks.extend(own_places.filter_map(|place| self.marks_by_id.get(place)));
+        marks.extend(places.ids().iter().filter_map(|place| self.marks_by_id.get(place)));
         marks.extend_from_slice(&self.marks_of_all);
-        if !self.marks_by_section.is_empty()
-            && let Some(section) = name::split(self.side.name(id)).0
-        {
-            marks.extend(self.marks_by_section.get(section));
+        // A leaf and its section are among its places only if some rule lists them.
+        let principal = self.side.agent(self.side.node(id)).map(|agent| agent.principal);
+        for id in [id].into_iter().chain(principal) {
+            marks.extend(self.marks_by_id.get(&id));
+            if !self.marks_by_section.is_empty()
+                && let Some(section) = name::split(self.side.name(id)).0
+            {
+                marks.extend(self.marks_by_section.get(section));
+            }
         }
         marks.sort_unstable();
         marks.dedup();

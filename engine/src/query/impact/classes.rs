@@ -4,11 +4,11 @@ use foldhash::{HashMap, HashSet};
 
 use super::area::{Area, Mark, Member};
 use crate::classes::{ActionView, Class, Classifier, Feature, Partition};
-use crate::evaluation::{Places, add_stored_places};
+use crate::evaluation::Places;
 use crate::index::{Id, RuleId};
 use crate::model::name;
 use crate::query::effort::Budget;
-use crate::{Effect, Name, Timestamp};
+use crate::{Effect, EntityKind, Name, Timestamp};
 
 /// What the members of a class have in common.
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
@@ -44,6 +44,7 @@ impl<'a> Classes<'a> {
     /// `rules` are each policy's relevant ones, and `changed` the names that differ between the policies.
     pub(super) fn new(
         area: &'a Area<'a>,
+        subjects: &'a Area<'a>,
         rules: &[Vec<RuleId>],
         changed: impl Iterator<Item = &'a Name>,
         now: Timestamp,
@@ -53,6 +54,11 @@ impl<'a> Classes<'a> {
             area.policies.iter().zip(rules).map(|(policy, rules)| Classifier::new(policy, area.kind, rules));
         let mut this = Self { area, classifiers: classifiers.collect(), classes: Vec::new() };
         let mut partition = Partition::new();
+        if area.kind == EntityKind::Resource {
+            for (policy, classifier) in area.policies.iter().zip(&mut this.classifiers) {
+                classifier.scoped = subjects.scoped_resources(policy);
+            }
+        }
         let special = this.special_ids(changed);
         let mut signature = Signature::default();
         let mut places = Places::default();
@@ -66,7 +72,7 @@ impl<'a> Classes<'a> {
             let mut shortcut = None;
             if let Member::Declared(id) = member {
                 let node = area.side.node(id);
-                if !node.is_hub() && !node.is_expiring() && !special.contains(&id) {
+                if !node.is_hub() && !node.is_expiring() && !node.is_agent() && !special.contains(&id) {
                     shortcut = Some((area.side.above(node), name::split(node.name()).0));
                 }
             }
@@ -88,13 +94,13 @@ impl<'a> Classes<'a> {
         Some(this)
     }
 
-    /// In the newest policy: the names that changed, or that a region or a relevant rule lists.
+    /// In the newest policy: the names that changed, or that a region, a relevant rule or a scope lists.
     fn special_ids(&self, changed: impl Iterator<Item = &'a Name>) -> HashSet<Id> {
         let area = self.area;
         let mut special: HashSet<Id> = area.marks_by_id.keys().copied().collect();
         special.extend(changed.filter_map(|name| area.side.id(name)));
         for (policy, classifier) in area.policies.iter().zip(&self.classifiers) {
-            let places = classifier.relevant.places();
+            let places = classifier.relevant.places().chain(classifier.scoped.iter().copied());
             if area.shares_ids(policy) {
                 special.extend(places);
             } else {
@@ -119,7 +125,7 @@ impl<'a> Classes<'a> {
             let entity = area.entity(policy, member);
             if index == 0 || !has_same_places {
                 places.clear();
-                add_stored_places(places, &policy.sides[area.kind], &entity, now);
+                area.add_places(policy, &entity, now, places);
             }
             self.classifiers[index].describe(&entity, places, number, now, &mut signature.features[index]);
         }

@@ -92,7 +92,14 @@ impl<'a, T: Clone + Eq + Hash, E: FnMut(&[Request<'_>], &mut EvaluationContext) 
         let (narrow, mut rules) = rules::of_narrower_side(&areas, now, &mut self.budget)?;
         let wide = if narrow == EntityKind::Subject { EntityKind::Resource } else { EntityKind::Subject };
         let mut classify = |kind: EntityKind, rules: &[_]| {
-            Classes::new(&areas[kind as usize], rules, analysis.changed(kind), now, &mut self.budget)
+            Classes::new(
+                &areas[kind as usize],
+                &areas[EntityKind::Subject as usize],
+                rules,
+                analysis.changed(kind),
+                now,
+                &mut self.budget,
+            )
         };
         let of_wide = classify(wide, &rules)?;
         of_wide.retain_reaching(&mut rules);

@@ -6,7 +6,7 @@ use crate::evaluation::influence::{self, EntityChange, SettingsChange};
 use crate::index::{Id, RuleId};
 use crate::model::name;
 use crate::query::effort::Effort;
-use crate::{EntityKind, Key, Kind, Name, Policy, Timestamp};
+use crate::{EntityKind, Key, Name, Policy, Timestamp};
 
 /// Every check whose subject, action and resource each lie at or below one of these names.
 /// An empty name is the check without one.
@@ -68,13 +68,12 @@ impl Step<'_> {
                 Key::Settings if settings == SettingsChange::ChecksWithoutSubject => {
                     regions.insert(Region::everything().with(EntityKind::Subject, Name::default()));
                 }
-                Key::Section(Kind::Resource, section) => {
+                Key::Section(kind, section) => {
+                    let Some(side) = kind.as_entity() else { continue };
                     let [before, after] =
-                        policies.map(|policy| policy.section(Kind::Resource, section).unwrap_or_default());
+                        policies.map(|policy| policy.section(*kind, section).unwrap_or_default());
                     if influence::section_differs(&before, &after) {
-                        regions.insert(
-                            Region::everything().with(EntityKind::Resource, Name::wildcard_of(section)),
-                        );
+                        regions.insert(Region::everything().with(side, Name::wildcard_of(section)));
                     }
                 }
                 Key::Rule(id) => regions.extend(
@@ -104,6 +103,18 @@ impl Step<'_> {
                     return Err(TooWide::Rules);
                 }
                 regions.extend(rules.map(|rule| Region::of_rule(policy, rule).with(kind, name.clone())));
+                if kind != EntityKind::Subject {
+                    // It may have entered or left the scope of these agents.
+                    for agent in places.iter().flat_map(|place| policy.sides[kind].agents.values_of(*place)) {
+                        if regions.len() > most {
+                            return Err(TooWide::Rules);
+                        }
+                        let agent = policy.sides[EntityKind::Subject].name(agent).into();
+                        regions.insert(
+                            Region::everything().with(EntityKind::Subject, agent).with(kind, name.clone()),
+                        );
+                    }
+                }
                 if kind == EntityKind::Action {
                     regions.extend(sections_listing(policy, &places).map(|it| it.with(kind, name.clone())));
                 }
@@ -121,8 +132,13 @@ impl Step<'_> {
     ) -> Result<(), TooWide> {
         let [before, after] =
             [self.before, self.after].map(|policy| policy.entity(kind.into(), name).unwrap_or_default());
-        let EntityChange { has_moved, includes_others, admits_others, differs_to_conditions } =
-            EntityChange::between(&before, &after);
+        let EntityChange {
+            has_moved,
+            includes_others,
+            admits_others,
+            differs_to_conditions,
+            differs_as_agent,
+        } = EntityChange::between(&before, &after);
         if kind == EntityKind::Action {
             if includes_others {
                 let [before, after] =
@@ -136,7 +152,9 @@ impl Step<'_> {
         if admits_others || (ranks_by_groups && (before.is_group || after.is_group)) {
             return Err(TooWide::Everything);
         }
-        if differs_to_conditions && (self.before.has_conditions() || self.after.has_conditions()) {
+        if differs_as_agent
+            || (differs_to_conditions && (self.before.has_conditions() || self.after.has_conditions()))
+        {
             regions.insert(Region::everything().with(kind, name.clone()));
         }
         if has_moved {

@@ -58,7 +58,7 @@ impl<'a, M: Iterator<Item = Member<'a>>> Walk<'a, M> {
         let area = self.area;
         let Some(member) = self.members.next() else { return false };
         self.add(|policy, places| {
-            add_stored_places(places, &policy.sides[area.kind], &area.entity(policy, member), now);
+            area.add_places(policy, &area.entity(policy, member), now, places);
         });
         true
     }

@@ -103,18 +103,8 @@ impl<'a> Conditions<'a> {
         [subject_groups, groups]: [Option<&[&str]>; 2],
     ) -> RowTruth {
         let guards = GuardEvaluator::new(self.policy, self.request);
-        let facts = self.request.facts;
-        let inputs = Inputs {
-            subject: guards.operand(
-                EntityKind::Subject,
-                facts.map(|facts| &facts.subject_attributes),
-                subject_groups,
-            ),
-            action: guards.operand(EntityKind::Action, None, None),
-            resource: Operand::Unknown,
-            context: facts.map(|facts| &facts.context),
-            now: self.request.now(),
-        };
+        let inputs = guards.inputs(effect.is_none(), [subject_groups, None], self.request.now());
+        let inputs = Inputs { resource: Operand::Unknown, ..inputs };
         let all_keys = || {
             let all = self.policy.sides[EntityKind::Resource]
                 .in_section(&self.table.section)

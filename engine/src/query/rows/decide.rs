@@ -7,9 +7,9 @@ use crate::condition::{Condition, Truth};
 use crate::evaluation::strategy::{self, Verdict};
 use crate::evaluation::worlds::{self, WorldEvaluator, Worlds};
 use crate::evaluation::{
-    ErrorPolicy, EvaluationContext, Group, GuardEvaluator, Match, Request, RequestEntity,
+    ErrorPolicy, EvaluationContext, Group, GuardEvaluator, Match, Request, RequestEntity, agents,
 };
-use crate::index::{Id, RuleId};
+use crate::index::{Id, RuleId, StoredAgent};
 use crate::{Effect, EntityKind, Error, Key, Policy, Table, limits};
 
 /// About two seconds' worth.
@@ -101,8 +101,35 @@ impl<'a> Decider<'a> {
         Ok(filter)
     }
 
+    /// The rows that lie in an agent's scope, and that no deny of its own matches.
+    fn within_limits_of(&mut self, agent: &StoredAgent) -> Result<RowFilter, Error> {
+        let policy = self.policy;
+        if let Some(scope) = &agent.resources
+            && !agents::is_in_scope(policy, &self.request, &mut self.context, EntityKind::Resource, scope)
+        {
+            return Ok(Never);
+        }
+        agents::find_denies(policy, &self.request, &mut self.context);
+        let guards = GuardEvaluator::new(policy, &self.request);
+        let mut denies = self.context.matches.clone();
+        denies
+            .retain(|found| guards.bar_without_condition(found.rule, found.subject, &self.context).is_none());
+        denies.sort_unstable_by_key(|found| found.sequence);
+        let mut denied = Vec::new();
+        for found in denies {
+            let rule = &policy.rules[found.rule];
+            let Some(when) = rule.when() else { return Ok(Never) };
+            let truth = self.truth(when, Some(Effect::Deny), || Key::Rule(rule.id.clone()))?;
+            denied.push(ErrorPolicy::FailClosed.rule_matches(Effect::Deny, truth));
+        }
+        self.sized(!RowFilter::any(denied))
+    }
+
     fn decide_in_this_world(&mut self) -> Result<RowFilter, Error> {
         let policy = self.policy;
+        if let Some((agent, _)) = agents::principal_of(policy, &self.request.subject) {
+            return self.within_limits_of(agent);
+        }
         self.context.find_matches(policy, &self.request);
         if !self.context.has_guarded_match {
             return Ok(RowFilter::when(

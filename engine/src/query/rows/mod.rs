@@ -22,6 +22,7 @@ use self::size::{require_small, require_within};
 use crate::RowFilter::{self, IdIn, Never, ParentIn};
 use crate::base::error::Within;
 use crate::classes::{RowClasses, RowClassifier};
+use crate::evaluation::agents::{self, AgentRequest};
 use crate::evaluation::{EvaluationContext, Request, RequestEntity};
 use crate::index::Id;
 use crate::{Check, EntityKind, Error, Policy, Strategy, Table, Timestamp, limits};
@@ -39,14 +40,52 @@ pub(crate) fn row_filter(policy: &Policy, check: &Check<'_>, table: &Table) -> R
     let request =
         Request::resolve(policy, check)?.with(EntityKind::Resource, RequestEntity::named(&any_row, None));
     request.set_now(Some(Timestamp::now()));
-    let mut context = EvaluationContext::default();
-    context.reset(policy, &request)?;
-    if !request.action.is_possible_on(policy, &any_row) {
+    if !agents::is_agent(policy, &request.subject) {
+        return filter_for(policy, &request, table);
+    }
+    let Ok(request) = AgentRequest::new(policy, &request, &mut EvaluationContext::default()) else {
+        return Ok(Never);
+    };
+    let of_principal = filter_for(policy, &request.as_principal, table)?;
+    if of_principal == Never || (request.agent.resources.is_none() && !request.may_be_denied(policy)) {
+        return Ok(of_principal);
+    }
+    let (within_limits, ..) = filter_by_classes(policy, &request.as_agent, table)?;
+    // Each part is within the limits by itself.
+    Ok(within_limits & of_principal)
+}
+
+/// For a subject that is no agent.
+fn filter_for(policy: &Policy, request: &Request<'_>, table: &Table) -> Result<RowFilter, Error> {
+    if !request.action.is_possible_on(policy, request.resource.name) {
+        EvaluationContext::default().reset(policy, request)?;
         return Ok(Never);
     }
+    let (filter, RowClasses { ids, parents }, filters) = filter_by_classes(policy, request, table)?;
+    if filter == Never {
+        return Ok(filter);
+    }
+    let id_positions = LazyCell::new(|| positions(&ids));
+    let parent_positions = LazyCell::new(|| positions(&parents));
+    let may_be_selected = |id, parent| {
+        let id_class = (*id_positions).get(&id).copied().unwrap_or(0);
+        let parent_class = (*parent_positions).get(&parent).copied().unwrap_or(0);
+        filters[id_class][parent_class] != Never
+    };
+    // SQL has these as one list, so they are not counted among the tests.
+    Ok(filter & !malformed_rows(policy, table, may_be_selected)?)
+}
 
-    let classifier = RowClassifier::new(policy, table, &request, &mut context);
-    let mut decider = Decider::new(policy, table, &request, context);
+/// The filter, the classes that it was made from, and the filter of each pair of those.
+fn filter_by_classes(
+    policy: &Policy,
+    request: &Request<'_>,
+    table: &Table,
+) -> Result<(RowFilter, RowClasses, Vec<Vec<RowFilter>>), Error> {
+    let mut context = EvaluationContext::default();
+    context.reset(policy, request)?;
+    let classifier = RowClassifier::new(policy, table, request, &mut context);
+    let mut decider = Decider::new(policy, table, request, context);
     let RowClasses { ids, parents } =
         classifier.classify(|id, conditions| decider.conditions.attribute_class(id, conditions));
     decider.spend(ids.len().saturating_mul(parents.len()))?;
@@ -59,19 +98,7 @@ pub(crate) fn row_filter(policy: &Policy, check: &Check<'_>, table: &Table) -> R
         filters.push(by_parent);
     }
     let filter = require_small(combine(&policy.sides[EntityKind::Resource], &ids, &parents, &filters)?)?;
-    if filter == Never {
-        return Ok(filter);
-    }
-
-    let id_positions = LazyCell::new(|| positions(&ids));
-    let parent_positions = LazyCell::new(|| positions(&parents));
-    let may_be_selected = |id, parent| {
-        let id_class = (*id_positions).get(&id).copied().unwrap_or(0);
-        let parent_class = (*parent_positions).get(&parent).copied().unwrap_or(0);
-        filters[id_class][parent_class] != Never
-    };
-    // SQL has these as one list, so they are not counted among the tests.
-    Ok(filter & !malformed_rows(policy, table, may_be_selected)?)
+    Ok((filter, RowClasses { ids, parents }, filters))
 }
 
 /// The position of each id's class.

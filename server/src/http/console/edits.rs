@@ -110,9 +110,9 @@ pub(super) fn plan(frame: &Frame, form: &Fields) -> Result<Planned, Error> {
         },
         "set-access" => set_access(frame, form)?,
         "add-section" => {
-            planned(PutSection::new(section(form)?, PutMode::Create), format!("added {}", key()?))
+            planned(PutSection::new(section(frame, form)?, PutMode::Create), format!("added {}", key()?))
         }
-        "edit-section" => guarded(form, &key()?, vec![section(form)?.into()], "edited"),
+        "edit-section" => guarded(form, &key()?, vec![section(frame, form)?.into()], "edited"),
         "settings" => {
             let mut update = SettingsUpdate::default()
                 .guest(form.name("guest").unwrap_or_default())
@@ -154,10 +154,11 @@ fn edited_entity(frame: &Frame, form: &Fields) -> Result<Entity, Error> {
     Ok(entity.label(form.text("label")).managers(form.names("managers")))
 }
 
-fn section(form: &Fields) -> Result<Section, Error> {
+fn section(frame: &Frame, form: &Fields) -> Result<Section, Error> {
     let mut section = Section::new(form.kind()?, form.required("name")?).label(form.text("label"));
     section.order = form.parsed("order")?.unwrap_or(0);
     section.hidden = form.is_on("hidden");
+    section.agents = frame.view.section(section.kind, &section.name).is_some_and(|old| old.agents);
     let list = |key: &str| {
         Some(form.names(key)).filter(|names| !names.is_empty() || form.is_on(&format!("limits_{key}")))
     };

@@ -242,8 +242,15 @@ pub(super) async fn write(connection: &Connection, batch: &Batch) -> Result<(), 
     for write in &batch.written {
         write_realm(connection, write).await?;
     }
-    run(connection, &format!("UPDATE gacl_format SET seal = '{}'; NOTIFY {CHANNEL}", batch.checksum as i64))
-        .await
+    run(
+        connection,
+        &format!(
+            "UPDATE gacl_format SET seal = '{}', version = greatest(version, {}); NOTIFY {CHANNEL}",
+            batch.checksum as i64,
+            batch.format()
+        ),
+    )
+    .await
 }
 
 async fn write_realm(

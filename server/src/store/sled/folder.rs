@@ -5,6 +5,7 @@
 use std::fs::{self, File, TryLockError};
 use std::io::{self, Read, Seek, Write};
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicI32, Ordering};
 
 use super::unavailable;
 use crate::store::{FORMAT_VERSION, StoreError};
@@ -14,6 +15,8 @@ const FORMAT_PREFIX: &str = "gacl store format ";
 pub(super) struct Folder {
     pub(super) path: PathBuf,
     format: File,
+    /// What that file says, or 0.
+    version: AtomicI32,
 }
 
 impl Folder {
@@ -42,7 +45,7 @@ impl Folder {
             Some(1) if !has_data => None,
             version => Some(StoreError::require_format(version.ok_or_else(foreign)?)?),
         };
-        Ok((Self { path: path.to_owned(), format }, version))
+        Ok((Self { path: path.to_owned(), format, version: version.unwrap_or(0).into() }, version))
     }
 
     /// Where a store is built before it takes this folder's place.
@@ -51,7 +54,7 @@ impl Folder {
     }
 
     /// The one step after which the store in `next` counts, and not the old one.
-    pub(super) fn switch(&mut self) -> io::Result<()> {
+    pub(super) fn switch(&self) -> io::Result<()> {
         sync_files(&self.next())?;
         sync_folder(&self.path)?;
         if let Some(parent) = fs::canonicalize(&self.path)?.parent() {
@@ -61,9 +64,19 @@ impl Folder {
                 synced => synced?,
             }
         }
-        self.format.rewind()?;
-        self.format.write_all(format!("{FORMAT_PREFIX}{FORMAT_VERSION}\n").as_bytes())?;
-        self.format.sync_all()
+        self.raise_format(FORMAT_VERSION)
+    }
+
+    /// One digit changes, so the file is never torn.
+    pub(super) fn raise_format(&self, version: i32) -> io::Result<()> {
+        if self.version.load(Ordering::Relaxed) < version {
+            let mut file = &self.format;
+            file.rewind()?;
+            file.write_all(format!("{FORMAT_PREFIX}{version}\n").as_bytes())?;
+            file.sync_all()?;
+            self.version.store(version, Ordering::Relaxed);
+        }
+        Ok(())
     }
 
     /// Moves that store into place. It can be repeated after a kill at any point, since `db` goes last.

@@ -37,7 +37,7 @@ struct Open {
     log_file: File,
     witness: Option<Witness>,
     commits: AtomicU64,
-    _folder: Option<Folder>,
+    folder: Option<Folder>,
 }
 
 /// Written by every commit.
@@ -85,8 +85,8 @@ impl Sled {
     }
 
     fn open_despite_loss(path: &Path) -> Result<(Self, Option<StoreError>), StoreError> {
-        let (mut folder, version) = Folder::claim(path)?;
-        if version == Some(FORMAT_VERSION) {
+        let (folder, version) = Folder::claim(path)?;
+        if version >= Some(FORMAT_VERSION) {
             folder.finish_switch().map_err(unavailable)?;
         }
         if version.is_some() && !path.join("db").exists() {
@@ -97,7 +97,7 @@ impl Sled {
                 "the file FORMAT says 1, and the other files are of a later format",
             ));
         }
-        if version != Some(FORMAT_VERSION) {
+        if version < Some(FORMAT_VERSION) {
             Self::build_next(&folder, version.is_some())?;
             folder.switch().and_then(|()| folder.finish_switch()).map_err(unavailable)?;
         }
@@ -146,7 +146,7 @@ impl Sled {
         tree.flush().map_err(failed)?;
         sync_files(path).map_err(unavailable)?;
         let commits = read_all::<Root>(&tree, b"s")?.first().map_or(0, |root| root.commits).into();
-        let open = ArcSwapOption::from_pointee(Open { tree, log_file, witness, commits, _folder: folder });
+        let open = ArcSwapOption::from_pointee(Open { tree, log_file, witness, commits, folder });
         Ok(Self { open, packs, failure: OnceLock::new() })
     }
 
@@ -158,6 +158,9 @@ impl Sled {
         let open = self.opened()?;
         if let Some(pack) = batch.new_packs.iter().find(|pack| !self.packs.path(pack.id).exists()) {
             return Err(unavailable(format!("the pack {:016x} is gone", pack.id)));
+        }
+        if let Some(folder) = &open.folder {
+            folder.raise_format(batch.format()).map_err(unavailable)?;
         }
         let commits = open.commits.load(Ordering::Relaxed) + 1;
         let mut pieces = pieces_of(&open.tree, batch).map_err(failed)?;
