@@ -47,7 +47,8 @@ pub(crate) fn principal_of<'a>(
 ) -> Option<(&'a StoredAgent, RequestEntity<'a>)> {
     let side = &policy.sides[EntityKind::Subject];
     let agent = side.agent(subject.node?)?;
-    Some((agent, RequestEntity::named(agent.record.principal(), Some(side.node(agent.principal)))))
+    let principal = side.node(agent.principal);
+    Some((agent, RequestEntity::named(principal.name(), Some(principal))))
 }
 
 /// The request with an agent's principal in its place. Any other subject stays.
@@ -64,8 +65,7 @@ impl<'a> AgentRequest<'a> {
         context: &mut EvaluationContext,
     ) -> Result<Self, Refusal> {
         let (agent, principal) = principal_of(policy, &request.subject).ok_or(Refusal::Undeclared)?;
-        policy.sides[EntityKind::Subject].node(agent.principal).prefetch();
-        if agent.record.expires().is_some_and(|expires| request.now() >= expires) {
+        if agent.expires.is_some_and(|expires| request.now() >= expires) {
             return Err(Refusal::Expired);
         }
         if let Some(scope) = &agent.actions
@@ -81,14 +81,6 @@ impl<'a> AgentRequest<'a> {
         })
     }
 
-    /// Whether some rule lists the agent or its section.
-    pub(crate) fn may_be_denied(&self, policy: &Policy) -> bool {
-        let side = &policy.sides[EntityKind::Subject];
-        let subject = &self.as_agent.subject;
-        subject.node.is_some_and(|node| node.is_listed())
-            || (!side.wildcards.is_empty() && side.wildcard_over(subject.name).is_some())
-    }
-
     /// The limits that depend on the resource: the scope, and the denies.
     fn refusal(
         &self,
@@ -96,7 +88,7 @@ impl<'a> AgentRequest<'a> {
         context: &mut EvaluationContext,
         guards: &mut GuardEvaluator<'_>,
     ) -> Result<Option<Refusal>, Error> {
-        let may_be_denied = self.may_be_denied(policy);
+        let may_be_denied = may_be_denied(policy, &self.as_agent.subject);
         if self.agent.resources.is_none() && !may_be_denied {
             return Ok(None);
         }
@@ -145,6 +137,15 @@ pub(crate) fn limits<'a>(
     if request.facts.is_some() {
         context.reset(policy, &for_principal(policy, request))?;
     }
+    let side = &policy.sides[EntityKind::Subject];
+    if let Some((principal, has_limits)) = request.subject.node.and_then(|node| side.agent_summary(node)) {
+        side.prefetch_above(principal);
+        if !has_limits && !may_be_denied(policy, &request.subject) {
+            let as_principal =
+                request.with(EntityKind::Subject, RequestEntity::named(principal.name(), Some(principal)));
+            return Ok(Limits { as_principal: Ok(as_principal), condition_error: None });
+        }
+    }
     let request = match AgentRequest::new(policy, request, context) {
         Ok(request) => request,
         Err(refusal) => return Ok(Limits { as_principal: Err(refusal), condition_error: None }),
@@ -177,4 +178,11 @@ pub(crate) fn is_in_scope(
 pub(crate) fn find_denies(policy: &Policy, request: &Request<'_>, context: &mut EvaluationContext) {
     context.find_matches(policy, request);
     context.matches.retain(|found| found.denies && found.subject != EVERYTHING);
+}
+
+/// Whether some rule lists an agent or its section.
+pub(crate) fn may_be_denied(policy: &Policy, agent: &RequestEntity<'_>) -> bool {
+    let side = &policy.sides[EntityKind::Subject];
+    agent.node.is_some_and(|node| node.is_listed())
+        || (!side.wildcards.is_empty() && side.wildcard_over(agent.name).is_some())
 }

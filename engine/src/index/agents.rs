@@ -2,19 +2,32 @@
 
 use super::node::Flag;
 use super::side::Details;
-use super::{Id, Node, Side, Sides};
+use super::{Id, Node, Posting, Side, Sides};
+use crate::collections::Entry;
 use crate::condition::Condition;
-use crate::{Agent, Entity, EntityKind, Error};
+use crate::{Agent, Entity, EntityKind, Error, Timestamp};
 
 pub(crate) struct StoredAgent {
     pub(crate) record: Agent,
     pub(crate) principal: Id,
+    /// As in the record, which a check need then not load.
+    pub(crate) expires: Option<Timestamp>,
     /// The places that its scope lists. `None` is all.
     pub(crate) actions: Option<Vec<Id>>,
     pub(crate) resources: Option<Vec<Id>>,
 }
 
+/// In place of a rule in an agent's summary.
+const UNLIMITED: u32 = 0;
+const LIMITED: u32 = 1;
+
 impl StoredAgent {
+    /// No rule is posted on a subject, so an agent's node has room for this. It saves a check several cache misses.
+    fn summary(&self) -> Posting {
+        let has_limits = self.actions.is_some() || self.resources.is_some() || self.expires.is_some();
+        Posting { subject: self.principal, rule: if has_limits { LIMITED } else { UNLIMITED } }
+    }
+
     /// Its principal, and the places of its scope.
     fn places(&self) -> Vec<(EntityKind, Id)> {
         let mut places = vec![(EntityKind::Subject, self.principal)];
@@ -33,6 +46,13 @@ impl Side {
         self.details(node.id)?.agent.as_deref()
     }
 
+    /// From an agent's node alone: its principal, and whether it has a scope or an end.
+    #[inline]
+    pub(crate) fn agent_summary(&self, agent: Node<'_>) -> Option<(Node<'_>, bool)> {
+        let summary = agent.postings().first()?;
+        Some((self.node(summary.subject), summary.rule == LIMITED))
+    }
+
     /// An id, and after it the agents that act for it.
     pub(crate) fn with_its_agents(&self, id: Id) -> impl Iterator<Item = Id> + use<'_> {
         let has_agents = self.agent_count > 0;
@@ -43,6 +63,13 @@ impl Side {
         self.agent_count -= usize::from(old.agent.is_some());
         self.agent_count += usize::from(new.agent.is_some());
         self.nodes.set(id, Flag::Agent, new.agent.is_some());
+        if let Some(agent) = &old.agent {
+            self.nodes.remove_posting(id, agent.summary());
+        }
+        if let Some(agent) = &new.agent {
+            self.nodes.add_posting(id, agent.summary());
+            self.by_name.replace(Entry { id, hint: agent.principal }, self.nodes.get(id).name_bytes());
+        }
     }
 }
 
@@ -55,6 +82,7 @@ impl Sides {
         };
         let agent = StoredAgent {
             record: record.clone(),
+            expires: record.expires(),
             principal: self[EntityKind::Subject].intern(record.principal(), false)?,
             actions: record
                 .actions()

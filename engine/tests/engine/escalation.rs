@@ -297,6 +297,17 @@ fn assert_gives_only_what_is_held(before: &Policy, after: &Policy, actor: &str, 
 
 /// The boss takes back every grant in its folder, and takes what was there from the start out of all other places.
 fn assert_owner_can_undo(policy: &Policy) {
+    // Even while it is denied everything there, it can take that deny back.
+    for name in
+        INSIDE.into_iter().filter(|name| policy.is_member(Kind::Resource, name, "folder:boss") == Ok(true))
+    {
+        let revoke = Mutation::Revoke(Grant::new("user:boss", "*", name).deny(true));
+        assert!(
+            write_as(policy, "user:boss", &revoke).is_some(),
+            "not undone: {revoke:?}\n{}",
+            policy.to_yaml()
+        );
+    }
     let mut policy = policy.clone();
     let mut undo = |mutation: Mutation| {
         let written = policy.write([mutation.clone()], &WriteOptions::default().acting_as("user:boss"));
@@ -365,7 +376,7 @@ fn assert_step(before: &Policy, after: &Policy, actor: &str, mutation: &Mutation
 #[test]
 fn no_sequence_of_delegated_writes_breaks_a_promise() {
     let mut accepted = std::collections::HashMap::new();
-    for seed in 0..std::env::var("ESCALATION_SEEDS").map_or(400, |text| text.parse().unwrap()) {
+    for seed in 0..std::env::var("ESCALATION_SEEDS").map_or(1000, |text| text.parse().unwrap()) {
         eprintln!("seed {seed}");
         let mut world = World { random: Rng::with_seed(seed), created: Vec::new() };
         let (strategy, restriction) = [

@@ -47,7 +47,9 @@ pub(crate) fn row_filter(policy: &Policy, check: &Check<'_>, table: &Table) -> R
         return Ok(Never);
     };
     let of_principal = filter_for(policy, &request.as_principal, table)?;
-    if of_principal == Never || (request.agent.resources.is_none() && !request.may_be_denied(policy)) {
+    if of_principal == Never
+        || (request.agent.resources.is_none() && !agents::may_be_denied(policy, &request.as_agent.subject))
+    {
         return Ok(of_principal);
     }
     let (within_limits, ..) = filter_by_classes(policy, &request.as_agent, table)?;

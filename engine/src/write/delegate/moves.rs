@@ -47,6 +47,7 @@ pub(super) fn relocate(
     if actor.is_held() {
         relocation.require_roots().within(fields[1])?;
         relocation.refuse_second_home().within(fields[1])?;
+        relocation.refuse_second_home_for_members().within(fields[1])?;
     }
     relocation.refuse_longer_rights(authority).within(fields[1])?;
     if actor.policy.settings.grant_restriction == GrantRestriction::Specific {
@@ -245,6 +246,25 @@ impl<'a> Relocation<'a> {
                     (quote(self.resource), quote(self.side.name(folder)), quote(actor.name));
                 return Err(denied(&format!(
                     "{resource} stays in {folder}, which {actor} does not own, so it cannot also go somewhere outside that"
+                )));
+            }
+        }
+        Ok(())
+    }
+
+    /// The same comes about if the resource leaves such a folder, and one of its members stays there by another parent.
+    fn refuse_second_home_for_members(&self) -> Result<(), Error> {
+        let Self { actor, side, .. } = *self;
+        let left: Vec<Id> = self.lost.iter().copied().filter(|id| !actor.owns(side.name(*id))).collect();
+        let Some(top) = side.id(self.resource).filter(|_| !left.is_empty()) else { return Ok(()) };
+        let moved: HashSet<Id> = side.under([top]).collect();
+        for member in moved.iter().filter(|id| **id != top) {
+            let other_parents =
+                side.parents(side.node(*member)).iter().filter(|parent| !moved.contains(parent));
+            if other_parents.flat_map(|parent| side.lineage(*parent)).any(|place| left.contains(&place)) {
+                let (resource, actor) = (quote(self.resource), quote(actor.name));
+                return Err(denied(&format!(
+                    "a member of {resource} would lie both inside and outside a folder that {actor} does not own"
                 )));
             }
         }
