@@ -4,7 +4,7 @@
 #   gacl grant user:cy viewer folder:plans --as user:ana
 #   gacl grant link:k3v9 viewer doc:roadmap --expires 48h --as user:ana
 #   gacl grant --deny user:cy viewer doc:budget --as user:ben
-#   gacl subject add key:ci --for user:ben --actions viewer --resource doc:roadmap --as user:ben
+#   gacl subject add key:ci --for user:ben --actions viewer --on doc:roadmap --as user:ben
 strategy: deny-overrides
 grant_restriction: held          # a user passes on only what they hold
 actions: [read, comment, write, create, create_in, delete, grant]

@@ -105,7 +105,7 @@ pub struct Fields {
     #[arg(long, value_name = "ACTIONS", value_delimiter = ',')]
     actions: Option<Vec<String>>,
     /// For an agent: a resource that it is kept to, with what lies below it; repeat for several
-    #[arg(long = "resource", alias = "resources", value_name = "RESOURCE")]
+    #[arg(long = "on", aliases = ["resource", "resources"], value_name = "RESOURCE")]
     resources: Option<Vec<String>>,
     /// For an agent: when it ends, as a time with its zone or a duration from now
     #[arg(long, value_name = "TIME", value_parser = options::instant)]
@@ -258,7 +258,7 @@ impl Fields {
             let has_limits = self.actions.is_some() || self.resources.is_some() || self.expires.is_some();
             anyhow::ensure!(
                 !has_limits,
-                "only an agent has --actions, --resource and --expires; say with --for whom it acts for"
+                "only an agent has --actions, --on and --expires; say with --for whom it acts for"
             );
             return Ok(None);
         };

@@ -8,7 +8,9 @@ const DRIVE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../examples/drive.yaml
 #[test]
 fn an_agent_is_made_limited_kept_through_a_restart_and_removed() {
     let mut server = Server::start(&format!("--policy '{DRIVE}'"));
-    server.run("subject add key:ci --for user:ben --actions viewer --resource doc:roadmap --expires 1h --as user:ben").ok();
+    server
+        .run("subject add key:ci --for user:ben --actions viewer --on doc:roadmap --expires 1h --as user:ben")
+        .ok();
     server.kill();
     server.options.clear();
     server.resume();

@@ -14,7 +14,7 @@ use crate::{EntityKind, Name, Timestamp};
 /// use gacl_engine::{Agent, Entity};
 ///
 /// let key = Entity::subject("key:ci").agent(Agent::new("user:ana").with_actions(["read"]));
-/// assert_eq!(key.agent.unwrap().principal(), "user:ana");
+/// assert_eq!(key.agent.unwrap().principal().as_str(), "user:ana");
 /// ```
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 pub struct Agent(pub(crate) Box<Terms>);

@@ -3,6 +3,7 @@
 
 use foldhash::{HashMap, HashSet};
 
+use super::group_conditions;
 use crate::base::text::quote;
 use crate::evaluation::influence::is_in_force;
 use crate::evaluation::{Places, RequestEntity, add_stored_places};
@@ -77,6 +78,37 @@ impl Search<'_> {
             None if kind == EntityKind::Resource => lost = vec![old.id],
             None => lost.push(old.id),
         }
+        if let Some(new) = new.filter(|_| before.rules.group_reading_count > 0) {
+            for &id in before.rules.denying.iter() {
+                let deny = &before.rules[id];
+                if deny.when().is_some_and(|when| when.needs().groups)
+                    && is_in_force(deny, now)
+                    && reaches(before, &deny.id, kind, name, now)
+                {
+                    let was = group_conditions::result(
+                        deny,
+                        old_side,
+                        old.id,
+                        old_side.ancestors(old, || now),
+                        now,
+                    );
+                    let is = group_conditions::result(
+                        deny,
+                        new_side,
+                        new.id,
+                        new_side.ancestors(new, || now),
+                        now,
+                    );
+                    if kind != EntityKind::Action
+                        && was != Some(false)
+                        && is == Some(false)
+                        && self.told.insert(id)
+                    {
+                        self.warnings.push(no_longer_reaches(&deny.id, kind, name));
+                    }
+                }
+            }
+        }
         for place in lost {
             let denies =
                 self.denies.entry((kind, place)).or_insert_with(|| denies_at(before, kind, place, now));
@@ -92,15 +124,15 @@ impl Search<'_> {
                     && !reaches(after, &deny.id, kind, name, now)
                 {
                     self.told.insert(id);
-                    self.warnings.push(format!(
-                        "the deny {} no longer reaches the {kind} {}",
-                        quote(&deny.id),
-                        quote(name)
-                    ));
+                    self.warnings.push(no_longer_reaches(&deny.id, kind, name));
                 }
             }
         }
     }
+}
+
+fn no_longer_reaches(deny: &str, kind: EntityKind, name: &str) -> String {
+    format!("the deny {} no longer reaches the {kind} {}", quote(deny), quote(name))
 }
 
 fn denies_at(policy: &Policy, kind: EntityKind, place: Id, now: Timestamp) -> Vec<RuleId> {

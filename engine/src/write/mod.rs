@@ -12,6 +12,7 @@ mod delegate;
 mod delete;
 mod edit;
 mod grant;
+mod group_conditions;
 mod lifted;
 mod put;
 mod redact;

@@ -186,6 +186,47 @@ fn not_even_an_owner_gets_round_a_hold_by_removing_a_subtree() {
 }
 
 #[test]
+fn a_move_is_judged_by_the_conditions_that_read_groups_too() {
+    let start = policy(
+        r#"{strategy: deny-overrides, grant_restriction: specific, subjects: [eve],
+        resources: {hold:1: [], f:1: [], f:10: [], home:eve: [], doc:held: [hold:1], doc:free: [f:1]}, rules: [
+        {allow: [grant, read], subjects: eve, resources: "doc:*"},
+        {allow: create, subjects: eve, resources: ["f:*", "home:*"]},
+        {id: hold, deny: delete, subjects: "*", resources: "*", when: "resource.groups.exists(g, g.startsWith('hold:'))"},
+        {deny: print, subjects: "*", resources: "*", when: "'f:10' in resource.groups"},
+        {allow: write, subjects: eve, resources: "doc:*", when: "'home:eve' in resource.groups"}]}"#,
+    );
+    let release = || Mutation::leave(Kind::Resource, "doc:held", "hold:1");
+    assert_says(&write_as(&start, "eve", release()).unwrap_err(), "from below a deny");
+    let by_admin = start.write([release()], &WriteOptions::default()).unwrap();
+    assert_says(&by_admin.result().warnings[0], r#"the deny "hold" no longer reaches"#);
+    let move_to = |parent| write_as(&start, "eve", Mutation::move_to(Kind::Resource, "doc:free", [parent]));
+    assert_says(&move_to("home:eve").unwrap_err(), "grant_write");
+    assert!(move_to("f:10").is_ok());
+}
+
+#[test]
+fn under_held_nothing_is_created_both_in_and_outside_another_owners_folder() {
+    let create = |name: &str, parents: &[&str]| {
+        PutEntity::new(Entity::resource(name).in_groups(parents.iter().copied()), PutMode::Create)
+            .owner("user:ben")
+    };
+    let drive = write_as(
+        &policy(include_str!("../../../examples/drive.yaml")),
+        "user:ben",
+        create("folder:ben", &[]),
+    )
+    .unwrap();
+    assert_says(
+        &write_as(&drive, "user:ben", create("doc:two", &["folder:plans", "folder:ben"])).unwrap_err(),
+        "does not own",
+    );
+    assert!(
+        write_as(&drive, "user:ben", create("doc:two", &["folder:plans", "folder:plans/Next year"])).is_ok()
+    );
+}
+
+#[test]
 fn held_needs_deny_overrides() {
     let held = || SettingsUpdate::default().grant_restriction(GrantRestriction::Held);
     assert_says(&try_write(&Policy::default(), held()).unwrap_err(), "needs the strategy deny-overrides");

@@ -81,6 +81,7 @@ fn create(actor: &Actor<'_>, PutEntity { entity, owner, .. }: &mut PutEntity) ->
     if actor.policy.sides[EntityKind::Resource].id(name).is_some() {
         return Err(already_exists(&Key::Entity(Kind::Resource, name.clone())).within("entity.name"));
     }
+    moves::require_one_home(actor, name, groups).within("entity.groups")?;
     if !attributes.is_empty() {
         return Err(denied("a subject cannot set attributes, since conditions trust them")
             .within("entity.attributes"));

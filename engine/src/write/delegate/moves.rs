@@ -9,9 +9,9 @@ use crate::base::error::Within;
 use crate::base::text::quote;
 use crate::evaluation::influence::{RuleReads, is_in_force};
 use crate::evaluation::{Places, RequestEntity, add_stored_places};
-use crate::index::{Id, Side, StoredRule};
-use crate::write::actions;
-use crate::{EntityKind, Error, Grant, GrantRestriction, Name, Timestamp};
+use crate::index::{EVERYTHING, Id, Side, StoredRule};
+use crate::write::{actions, group_conditions};
+use crate::{Effect, EntityKind, Error, Grant, GrantRestriction, Name, Timestamp};
 
 /// How a resource's ancestors change.
 struct Relocation<'a> {
@@ -52,6 +52,20 @@ pub(super) fn relocate(
     relocation.refuse_longer_rights(authority).within(fields[1])?;
     if actor.policy.settings.grant_restriction == GrantRestriction::Specific {
         relocation.require_rights_to_what_is_added().within(fields[1])?;
+    }
+    Ok(())
+}
+
+/// Under `held`: a new resource that lies in someone else's folder cannot also lie outside it, as in a move.
+pub(super) fn require_one_home(actor: &Actor<'_>, resource: &Name, parents: &[Name]) -> Result<(), Error> {
+    if !actor.is_held() || parents.len() < 2 {
+        return Ok(());
+    }
+    for parent in parents {
+        let first = Relocation::new(actor, resource, std::slice::from_ref(parent));
+        let mut all = Relocation::new(actor, resource, parents);
+        all.gained.retain(|place| !first.gained.contains(place));
+        Relocation { kept: first.gained, ..all }.refuse_second_home()?;
     }
     Ok(())
 }
@@ -101,7 +115,6 @@ impl<'a> Relocation<'a> {
 
     /// Returns the end of the right to take back those denies that the move lifts.
     fn require_to_lift_denies(&self) -> Result<Timestamp, Error> {
-        let policy = self.actor.policy;
         let still_reaches = |place: &Id| {
             self.gained.contains(place) || (self.old_places.contains(*place) && !self.lost.contains(place))
         };
@@ -118,15 +131,7 @@ impl<'a> Relocation<'a> {
                 }
             }
         }
-        // A condition can say what a list does, as in `'folder:hold' in resource.groups`.
-        if policy.rules.group_reading_count > 0 {
-            for deny in policy.rules.denying.iter().map(|id| &policy.rules[*id]) {
-                let Some(when) = deny.when().filter(|when| when.needs().resource_groups) else { continue };
-                let mut changed = self.lost.iter().chain(&self.gained);
-                is_lifted |= is_in_force(deny, self.actor.now)
-                    && changed.any(|place| when.source().contains(self.side.name(*place)));
-            }
-        }
+        is_lifted |= !self.turned_by_groups(Effect::Deny).is_empty();
         if is_lifted {
             let (resource, actor) = (quote(self.resource), quote(self.actor.name));
             return Err(denied(&format!(
@@ -134,6 +139,36 @@ impl<'a> Relocation<'a> {
             )));
         }
         Ok(authority)
+    }
+
+    /// The rules whose conditions read the resource's groups, and that the move may turn in favour of access, for the
+    /// resource or something below it: the denies that may cease to match, or the allows that may begin to.
+    fn turned_by_groups(&self, effect: Effect) -> Vec<&'a StoredRule> {
+        let Self { actor, side, .. } = *self;
+        let rules = &*actor.policy.rules;
+        if rules.group_reading_count == 0 || (self.gained.is_empty() && self.lost.is_empty()) {
+            return Vec::new();
+        }
+        let is_turned_for = |rule: &StoredRule, id: Id| {
+            let old = || side.ancestors(side.node(id), || actor.now);
+            let new = old().filter(|place| !self.lost.contains(place)).chain(self.gained.iter().copied());
+            let mut places = old().chain([id, EVERYTHING]).chain(side.wildcard_over(side.name(id)));
+            let favours_access = Some(effect == Effect::Allow);
+            places.any(|place| rule.list(EntityKind::Resource).contains(&place))
+                && group_conditions::result(rule, side, id, old(), actor.now) != favours_access
+                && group_conditions::result(rule, side, id, new, actor.now) != favours_access.map(|it| !it)
+        };
+        let mut turned: Vec<&StoredRule> = rules
+            .oldest_first()
+            .map(|id| &rules[id])
+            .filter(|rule| rule.when().is_some_and(|when| when.needs().resource_groups))
+            .collect();
+        turned.retain(|rule| {
+            rule.effect() == effect
+                && is_in_force(rule, actor.now)
+                && side.under(side.id(self.resource)).any(|id| is_turned_for(rule, id))
+        });
+        turned
     }
 
     fn authority_to_revoke(&self, deny: &StoredRule, place: Id) -> Option<Timestamp> {
@@ -162,6 +197,7 @@ impl<'a> Relocation<'a> {
             }
         }
         allows.retain(|rule| !rule.denies());
+        allows.extend(self.turned_by_groups(Effect::Allow));
         allows
     }
 
@@ -245,7 +281,7 @@ impl<'a> Relocation<'a> {
                 let (resource, folder, actor) =
                     (quote(self.resource), quote(self.side.name(folder)), quote(actor.name));
                 return Err(denied(&format!(
-                    "{resource} stays in {folder}, which {actor} does not own, so it cannot also go somewhere outside that"
+                    "{resource} lies in {folder}, which {actor} does not own, so it cannot also go somewhere outside that"
                 )));
             }
         }
