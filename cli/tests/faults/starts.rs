@@ -46,7 +46,9 @@ fn traced(original: Option<&Server>, options: &str) -> Server {
     server.options = format!("--data {data}");
     // With -D the server stays the child, so that a kill reaches it.
     let wrapper = format!("strace -D -f -y -o trace {}", options.replace("{data}", &data));
-    server.wrapper = wrapper.split_whitespace().map(str::to_owned).collect();
+    // On a full disk, sled can wait for ever for its own writer. An alarm ends such a start, as an operator would.
+    let alarm = ["perl", "-e", "alarm 6; exec @ARGV"];
+    server.wrapper = alarm.into_iter().chain(wrapper.split_whitespace()).map(str::to_owned).collect();
     server
 }
 
@@ -85,7 +87,7 @@ fn interrupt_each_call(original: Option<&Server>, expected: &str, fault: &str) -
 }
 
 #[test]
-#[ignore = "needs strace"]
+#[ignore = "needs strace and perl"]
 fn a_start_that_is_killed_or_finds_the_disk_full_at_any_call_leaves_a_folder_that_opens() {
     let (used, expected) = used_folder();
     let empty = contents(&Server::start(""));
