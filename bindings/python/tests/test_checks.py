@@ -63,6 +63,7 @@ def test_checks_batches_lists_and_explanations(drive):
     assert [*first, *drive.can("user:ben", "doc:roadmap", page_token=first.next_page_token)] == [
         "comment",
         "create",
+        "create_in",
         "read",
         "write",
     ]
