@@ -10,7 +10,7 @@ use super::relevant::Summary;
 use super::{Classifier, Feature, Partition, rules_for_open_entity};
 use crate::condition::Condition;
 use crate::evaluation::influence::{self, RuleReads};
-use crate::evaluation::{EvaluationContext, Places, Request, agents};
+use crate::evaluation::{EvaluationContext, Form, Places, Request, agents};
 use crate::index::{EVERYTHING, Id, Node, RuleId};
 use crate::{Effect, EntityKind, Policy, Table, Timestamp};
 
@@ -54,6 +54,13 @@ impl<'a> RowClassifier<'a> {
         let now = request.now();
         let mut rules = rules_for_open_entity(policy, EntityKind::Resource, request, context);
         rules.retain(|id| influence::is_in_force(&policy.rules[*id], now));
+        if request.subject.form == Form::Agent {
+            // Only the agent's own denies limit it. One on `*` would pass for one of those in the features.
+            let is_own = |place: &Id| *place != EVERYTHING && context.subject.places.contains(*place);
+            rules.retain(|id| {
+                policy.rules[*id].denies() && policy.rules[*id].list(EntityKind::Subject).iter().any(is_own)
+            });
+        }
         rules.sort_unstable_by_key(|id| policy.rules[*id].sequence);
         rules.dedup();
         let runs =
