@@ -45,7 +45,7 @@ test("checks, batches, lists, explanations and SQL", async () => {
   assert.deepEqual(await replica.filter("user:ben", "read", ["doc:9", "doc:roadmap"]), ["doc:roadmap"]);
   assert.deepEqual((await replica.who("delete", "doc:roadmap")).names, ["key:ana-cli", "user:ana"]);
   const { nextPageToken: pageToken } = await replica.can("user:ben", "doc:roadmap", { pageSize: 3 });
-  assert.deepEqual((await replica.can("user:ben", "doc:roadmap", { pageToken })).names, ["write"]);
+  assert.deepEqual((await replica.can("user:ben", "doc:roadmap", { pageToken })).names, ["read", "write"]);
   assert.equal((await replica.explain("user:ben", "read", "comment:1")).candidates[0].resourcePath.at(-1), "folder:plans");
   const { params } = await replica.sql("user:ben", "read", { dialect: "postgres", section: "note", id: "id:uuid", parent: ["folder", "folder"] });
   assert.deepEqual(params[0], ["plans", "plans/Next year"]);
